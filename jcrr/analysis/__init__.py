@@ -1,0 +1,1 @@
+"""What is done with a fit: tests, comparisons, intervals, plots and storage."""

@@ -1,0 +1,49 @@
+"""The errors and the warning that jcrr raises."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+
+class JcrrError(Exception):
+    """The base of every error that a user can put right."""
+
+
+class DataError(JcrrError):
+    """The data cannot be read, or cannot be true."""
+
+
+class ModelError(JcrrError):
+    """The model, or what is asked of it, does not make sense for these data."""
+
+
+class StorageError(JcrrError):
+    """A saved result or a study's store cannot be written or used."""
+
+
+class JcrrWarning(UserWarning):
+    """A result was computed, but there is a reason to doubt it."""
+
+
+def warn(message: str) -> None:
+    """Raise a `JcrrWarning` that points at the caller's code, not at ours."""
+    package = str(Path(__file__).parent)
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and (
+        frame.f_code.co_filename.startswith(package) or frame.f_globals.get("__name__") == "contextlib"
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, JcrrWarning, stacklevel=level)
+
+
+def suggest(name: object, choices: Iterable[object]) -> str:
+    """A sentence that offers the choice nearest to a wrong name, or else lists the choices."""
+    names = [str(choice) for choice in choices]
+    folded = {choice.casefold(): choice for choice in names}
+    near = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.7)
+    if near:
+        return f"Did you mean `{folded[near[0]]}`?"
+    listed = ", ".join(f"`{choice}`" for choice in names[:30]) + (", ..." if len(names) > 30 else "")
+    return f"The choices are {listed}." if names else "There are none to choose from."

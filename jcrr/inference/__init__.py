@@ -1,0 +1,1 @@
+"""Optimisation, smoothness selection, batched refits and NUTS."""

@@ -1,0 +1,1 @@
+"""Joins designs to likelihoods: a model is arrays plus a pure function."""
