@@ -1,0 +1,151 @@
+"""Histories and the columns beside them become `Encounters`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from jcrr.data.column import Column
+from jcrr.data.covariates import Values, ages_of, check_names, split_covariates, tag_column, tag_texts
+from jcrr.data.encounters import ALIVE, DEAD, Encounters
+from jcrr.data.histories import Histories
+from jcrr.data.notes import Notes, counted, quoted
+from jcrr.data.source import Source
+from jcrr.data.table import Table
+from jcrr.data.timeline import Timeline, settle
+from jcrr.errors import DataError
+
+
+def assemble(
+    source: Source,
+    histories: Histories,
+    rest: Table,
+    counts: np.ndarray | None = None,
+    *,
+    groups: Mapping[str, pd.Categorical] | None = None,
+    timeline: Timeline | None = None,
+) -> Encounters:
+    """For layouts with a row for each history.
+
+    `rest` has the columns that the layout has not used. `counts` is [row, group], negative for
+    removals, and `groups` gives each factor's level for each group.
+    """
+    options, notes = source.options, source.notes
+    n_occasions = histories.events.shape[1]
+    remark = " The last live-dead pair has an interval too." if histories.coding == "ld" else ""
+    timeline = settle(n_occasions, timeline, options, remark)
+    counts = np.ones((len(rest), 1), dtype=np.int64) if counts is None else counts
+    rows, group = np.nonzero((counts != 0) & _usable(histories, counts, rest, notes)[:, None])
+    signed = counts[rows, group]
+    if (both := (signed < 0) & (histories.events == DEAD).any(axis=1)[rows]).any():
+        raise DataError(
+            f"{rest.places[rows[both.argmax()]]}: a negative count marks animals removed at their last "
+            "capture, but this history ends in a dead recovery. Make the count positive, or drop the recovery."
+        )
+    tags = tag_column(rest, options)
+    age = rest.column(options.age, "age") if isinstance(options.age, str) else None
+    static, varying = split_covariates(rest.without(tags, age), timeline.labels, options, notes)
+    check_names([*(groups or {}), *static, *varying])
+    pick = slice(None) if np.array_equal(rows, np.arange(len(rest))) else rows
+    return build(
+        replace(
+            histories,
+            events=histories.events[pick],
+            unsampled=_rows_of(histories.unsampled, pick),
+            unsearched=_rows_of(histories.unsearched, pick),
+            states=None if histories.states is None else histories.states[pick],
+        ),
+        timeline,
+        counts=np.abs(signed),
+        removed=signed < 0,
+        ages=ages_of(age, rows) if age else np.full(len(rows), float(options.age or 0)),
+        static={name: levels[group] for name, levels in (groups or {}).items()}
+        | {name: values[pick] for name, values in static.items()},
+        varying={name: cells[pick] for name, cells in varying.items()},
+        ids=_ids(tags, rest, notes, rows),
+    )
+
+
+def build(
+    histories: Histories,
+    timeline: Timeline,
+    *,
+    counts: np.ndarray,
+    removed: np.ndarray,
+    ages: np.ndarray,
+    static: Mapping[str, Values],
+    varying: Mapping[str, np.ndarray],
+    ids: np.ndarray | None,
+) -> Encounters:
+    events = histories.events
+    has_recoveries = histories.coding in ("012", "ld") or bool((events == DEAD).any())
+    recaptured = bool((np.count_nonzero(events == ALIVE, axis=1) > 1).any())
+    return Encounters(
+        events=events,
+        counts=counts,
+        removed=removed,
+        ages=ages,
+        unsampled=shared(histories.unsampled, events.shape),
+        unsearched=shared(histories.unsearched, events.shape),
+        labels=timeline.labels,
+        intervals=timeline.intervals,
+        static=static_frame(static, len(events)),
+        varying=varying,
+        states=histories.states,
+        state_names=histories.state_names,
+        ids=ids,
+        has_recaptures=recaptured or not has_recoveries,
+        has_recoveries=has_recoveries,
+        coding=histories.coding,
+        time_unit=timeline.unit,
+    )
+
+
+def static_frame(columns: Mapping[str, Values], n_rows: int) -> pd.DataFrame:
+    """A level that no row has would be a coefficient with no data."""
+    used = {
+        name: values.remove_unused_categories() if isinstance(values, pd.Categorical) else values
+        for name, values in columns.items()
+    }
+    return pd.DataFrame(used, index=pd.RangeIndex(n_rows))
+
+
+def shared(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A mask that is the same for every history takes the memory of one row."""
+    mask = np.atleast_2d(mask)
+    return np.broadcast_to(mask[0].copy(), shape) if (mask == mask[0]).all() else mask
+
+
+def _rows_of(mask: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
+    return mask if mask.ndim == 1 else mask[rows]
+
+
+def _usable(histories: Histories, counts: np.ndarray, rest: Table, notes: Notes) -> np.ndarray:
+    caught, held = (histories.events == ALIVE).any(axis=1), counts.any(axis=1)
+    if not (caught & held).any():
+        raise DataError("No animal is ever caught: every history is empty or has a count of 0.")
+    if (empty := held & ~caught).any():
+        notes.doubt(
+            f"{rest.places[empty.argmax()]} has a history with no capture. Such histories were left out: "
+            f"{counted(int(np.abs(counts[empty]).sum()), 'animal')}."
+        )
+    if not held.all():
+        notes.add(f"{counted(int((~held).sum()), 'row')} with a count of 0 left out.")
+    return caught
+
+
+def _ids(tags: Column | None, rest: Table, notes: Notes, rows: np.ndarray) -> np.ndarray | None:
+    if tags is None:
+        tags = rest.row_names
+        # Row names that are small whole numbers only count the rows of some earlier table.
+        if tags is None or not tags.is_text or all(text.isdigit() and len(text) < 8 for text in tags.texts):
+            return None
+    texts = tag_texts(tags)
+    repeated = pd.Series(texts[tags.codes], dtype=object).duplicated().to_numpy() & ~tags.absent[tags.codes]
+    if repeated.any():
+        notes.doubt(
+            f"{rest.places[repeated.argmax()]} repeats the tag {quoted(tags.cell(repeated.argmax()))}. "
+            "Each row was taken as a different animal."
+        )
+    return np.where(tags.absent, "", texts)[tags.codes[rows]]

@@ -1,0 +1,175 @@
+"""Columns become covariates, tags, counts and ages."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from jcrr.data.column import Column, in_order
+from jcrr.data.encounters import Label
+from jcrr.data.notes import Notes, listed, quoted
+from jcrr.data.options import Options
+from jcrr.data.table import Table, key, names_a_tag
+from jcrr.data.timeline import split_heading
+from jcrr.errors import DataError
+
+Values = np.ndarray | pd.Categorical
+
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
+
+
+def values_of(column: Column, notes: Notes) -> Values:
+    """[row]: numbers, or a factor."""
+    if column.order is not None:
+        return column.factor(notes)
+    numbers, words = column.parsed
+    numeric = ~np.isnan(numbers)
+    if words.any():
+        truth = column.matches(lambda text: text.lower() == "true")
+        if not numeric.any():
+            if (words == truth | column.matches(lambda text: text.lower() == "false")).all():
+                return np.where(words, truth, np.nan)[column.codes]
+            return column.factor(notes)
+        if (words != column.matches(_SPREADSHEET_ERROR.fullmatch)).any():
+            return _mixed(column, notes)
+        notes.doubt(f"{column.where(words)}, a spreadsheet's error. It was taken as missing.")
+    elif not numeric.any() and not column.absent.all():
+        return column.factor(notes)
+    column.refuse(np.isinf(numbers), ", which is not finite. Correct it, or leave the cell empty.")
+    if (flags := np.isin(numbers, [-99, -999, -9999, -99999])).any():
+        notes.doubt(
+            f"{column.where(flags)}, which was taken as a number. If it is none, list it in `missing`."
+        )
+    return numbers[column.codes]
+
+
+def _mixed(column: Column, notes: Notes) -> pd.Categorical:
+    """Words among numbers: classes such as 1, 2 and 3+, or a slip that would turn a measurement into a factor."""
+    numbers, words = column.parsed
+    numeric = numbers[~np.isnan(numbers)]
+    if np.count_nonzero(words[column.codes]) < np.count_nonzero(~np.isnan(numbers)[column.codes]):
+        if len(numeric) > max(10, 2 * words.sum()) or (numeric != np.round(numeric)).any():
+            column.refuse(
+                words,
+                " among numbers. Correct it, list it in `missing`, or name the column in `factors` or `ignore`.",
+            )
+        notes.doubt(
+            f"{column.where(words)} among numbers, so the column was read as a factor. If that is meant, "
+            "name it in `factors`; if not, correct the cell or list it in `missing`."
+        )
+    return column.factor(notes)
+
+
+def as_cells(values: Values) -> np.ndarray:
+    """As `Encounters.varying` holds them."""
+    if isinstance(values, pd.Categorical):
+        return np.array([*values.categories, None], dtype=object)[values.codes]
+    return values
+
+
+def check_names(names: Sequence[str]) -> None:
+    if (repeated := pd.Index(names, dtype=object).duplicated()).any():
+        raise DataError(f"Two covariates are named {quoted(names[repeated.argmax()])}. Rename one.")
+
+
+def split_covariates(
+    table: Table, labels: Sequence[Label], options: Options, notes: Notes
+) -> tuple[dict[str, Values], dict[str, np.ndarray]]:
+    """Static covariates, and those that have a column for each occasion."""
+    check_names(table.names)
+    families: dict[str, list[tuple[str, Column]]] = defaultdict(list)
+    for column in table.columns if table.has_header else ():
+        if (parts := split_heading(column.name)) and parts[0]:
+            families[key(parts[0])].append((parts[1], column))
+    varying = {}
+    for family in (family for family in families.values() if len(family) > 1):
+        suffixes, columns = zip(*family, strict=True)
+        name = (split_heading(columns[0].name) or ("",))[0]
+        if (occasions := _occasions(suffixes, labels)) is not None:
+            varying[name] = over_time(columns, occasions, len(labels), notes)
+            table = table.without(*columns)
+        elif len(family) > 2:
+            notes.doubt(
+                f"The columns {listed(quoted(c.name) for c in columns)} do not match the {len(labels)} occasions, "
+                f"so each is a covariate of its own. To make one that varies, number them 1 to {len(labels)}."
+            )
+    check_names([*table.names, *varying])
+    return {column.name: values_of(column, notes) for column in table.columns}, varying
+
+
+def _occasions(suffixes: Sequence[str], labels: Sequence[Label]) -> list[int] | None:
+    """The occasion of each numbered column, if the numbers are positions or labels."""
+    n = len(labels)
+    marks = [int(suffix) if suffix.isdigit() else suffix for suffix in suffixes]
+    numbers = sorted(mark for mark in marks if isinstance(mark, int))
+    if len(set(marks)) < len(marks):
+        return None
+    if set(marks) <= set(labels) and (len(marks) >= n - 1 or not numbers or numbers[0] >= 1000):
+        return [labels.index(mark) for mark in marks]
+    if len(numbers) == len(marks) and n - 1 <= len(marks) <= n:
+        if numbers[0] >= 1 and numbers[-1] <= n:
+            return [int(mark) - 1 for mark in marks]
+        # Years on the columns of histories that have no labels of their own.
+        if labels[0] == 1 and (len(marks) == n or numbers[0] >= 1000):
+            if numbers[0] >= 1000 or numbers[-1] - numbers[0] == n - 1:
+                return [numbers.index(int(mark)) for mark in marks]
+    return None
+
+
+def over_time(columns: Sequence[Column], occasions: Sequence[int], n: int, notes: Notes) -> np.ndarray:
+    """[row, occasion] from a column for each occasion."""
+    worded = [column for column in columns if column.order is not None or column.parsed[1].any()]
+    is_factor = any(isinstance(values_of(column, notes), pd.Categorical) for column in worded)
+    if is_factor and any(c.order is None and np.any(c.parsed[0] % 1 > 0) for c in columns):
+        worded[0].refuse(worded[0].parsed[1], " among numbers. Correct it, or list it in `missing`.")
+    cells = np.full((len(columns[0].codes), n), None if is_factor else np.nan)
+    for column, occasion in zip(columns, occasions, strict=True):
+        cells[:, occasion] = as_cells(column.factor(notes) if is_factor else values_of(column, notes))
+    if is_factor:
+        levels = in_order(list({text for column in columns for text in column.texts}))
+        if len({level.casefold() for level in levels}) < len(levels):
+            notes.doubt(f"Some levels of {quoted(columns[0].name)} and its kin differ only in case.")
+    return cells
+
+
+def tag_column(table: Table, options: Options) -> Column | None:
+    if options.id is not None:
+        return table.column(options.id, "id")
+    tags = [column for column in table.columns if names_a_tag(column.name) and column.order is None]
+    # `mark` or `band` with a few values is a kind of tag, and so a covariate.
+    return next((c for c in tags if key(c.name) == "id" or 2 * len(c.values) > len(table)), None)
+
+
+def tag_texts(column: Column) -> np.ndarray:
+    """The distinct tags, as text."""
+    if "+" in "".join(column.texts):
+        column.refuse(
+            column.matches(re.compile(r"\d([.,]\d+)?[eE]\+\d+").fullmatch),
+            ": the tag has been turned into a number and has lost digits, so that animals may be confused. "
+            "Format the column as text before entering or importing it (in pandas, dtype=str).",
+        )
+    return np.array(column.texts, dtype=object)
+
+
+def count_column(table: Table, options: Options, notes: Notes) -> Column | None:
+    if options.freq is not None:
+        return table.column(options.freq, "freq")
+    found = table.named({"freq", "frequency"}) or table.named({"count", "counts"})
+    if found and found[0].order is None:
+        notes.add(f"Column {quoted(found[0].name)} holds the number of animals with each history.")
+        return found[0]
+    for column in table.named({"n", "number", "num", "animals", "nanimals"}):
+        notes.doubt(
+            f"Column {quoted(column.name)} was taken as a covariate, and each row as one animal. "
+            f'If it counts animals, give freq="{column.name}".'
+        )
+    return None
+
+
+def ages_of(column: Column, rows: np.ndarray) -> np.ndarray:
+    """The ages in the given rows."""
+    column = column.take(rows, column.places.take(rows))
+    column.refuse(column.parsed[0] < 0, ", but an age cannot be negative.")
+    return column.numbers("the age at first capture, as a number,")

@@ -1,0 +1,96 @@
+"""A column of history strings, as in RMark and marked."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from jcrr.data.assemble import assemble
+from jcrr.data.column import Column
+from jcrr.data.covariates import count_column
+from jcrr.data.encounters import Encounters
+from jcrr.data.histories import interpret, split_strings
+from jcrr.data.notes import counted, listed, quoted
+from jcrr.data.source import Source
+from jcrr.data.table import HISTORY_NAMES, Table, names_a_tag
+from jcrr.errors import DataError
+
+OPTIONS = {"coding", "histories", "id", "freq", "covariates"}
+
+
+def recognises(source: Source) -> bool:
+    options = source.options
+    if options.histories:
+        return len(options.histories) == 1
+    return not options.given("time") and _history_column(source.table) is not None
+
+
+def read(source: Source) -> Encounters:
+    table, options, notes = source.table, source.options, source.notes
+    history = table.column(options.histories[0], "histories") if options.histories else _history_column(table)
+    if history is None:
+        raise DataError(
+            f"None of the columns {listed(map(quoted, table.names))} is `ch`. Name the one in `histories`."
+        )
+    codes = split_strings(history, notes)
+    rest, counts = beside_histories(source, [history])
+    return assemble(source, interpret(codes, options.coding, notes), rest, counts)
+
+
+def beside_histories(source: Source, histories: list[Column]) -> tuple[Table, np.ndarray | None]:
+    """The columns that hold neither histories nor counts, and the counts as [row, 1] if there are any."""
+    table, options = source.table, source.options
+    freq = count_column(table, options, source.notes)
+    if freq in histories:
+        raise DataError(f"`freq` is {quoted(options.freq)}, but that column holds histories.")
+    rest = table.without(*histories, freq)
+    if not table.has_header:
+        rest = _name_columns(source, rest, counted_already=freq is not None)
+    elif options.covariates:
+        raise DataError("`covariates` names unnamed columns, but this table has a header. Leave it out.")
+    return rest, freq.counts()[:, None] if freq else None
+
+
+def _name_columns(source: Source, rest: Table, *, counted_already: bool) -> Table:
+    options = source.options
+    tags = source.table.column(options.id, "id") if options.given("id") else None
+    unnamed = rest.without(tags).columns
+    if options.covariates:
+        if len(options.covariates) != len(unnamed):
+            raise DataError(
+                f"`covariates` has {counted(len(options.covariates), 'name')}, but the table has "
+                f"{counted(len(unnamed), 'column')} beside its histories and counts."
+            )
+        unnamed = [replace(c, name=str(name)) for c, name in zip(unnamed, options.covariates, strict=True)]
+    elif not counted_already and (numeric := [c for c in unnamed if not c.parsed[1].any()]):
+        position = source.table.columns.index(numeric[-1])
+        raise DataError(
+            f"The table has no header, and {quoted(numeric[-1].name)} holds numbers that are not part of "
+            f"the histories. If they count animals, give freq={position - len(source.table.columns)}; if they "
+            f"are tags, id={position}; otherwise name the columns in `covariates`."
+        )
+    if tags:
+        source.options = replace(options, id=tags.name)
+    return replace(rest, columns=[*([tags] if tags else []), *unnamed], has_header=bool(options.covariates))
+
+
+def _history_column(table: Table) -> Column | None:
+    if named := table.named({"ch"}) or table.named(HISTORY_NAMES):
+        return table.column(named[0].name, "histories")
+    found = [column for column in table.columns if not names_a_tag(column.name) and _holds_histories(column)]
+    if table.has_header and sum(bool(re.search(r"\d$", name)) for name in table.names) > 1:
+        found = [column for column in found if all(set(text) <= set("012.") for text in column.texts)]
+    return found[0] if len(found) == 1 or (found and not table.has_header) else None
+
+
+def _holds_histories(column: Column) -> bool:
+    if not column.is_text:
+        return False
+    texts = [text.strip() for text in column.values[:200]]
+    binary = sum(
+        bool(re.fullmatch(r"[012.]{3,}", text)) and not re.fullmatch(r"\d\.\d+", text) for text in texts
+    )
+    lettered = sum(bool(re.fullmatch(r"[0A-Z.]{3,}|[0-4]{4,}", text)) for text in texts)
+    one_length = len({len(text) for text in texts}) == 1
+    padded = any(text.startswith("0") for text in texts)
+    return binary > 0.8 * len(texts) or (lettered == len(texts) and one_length and padded)

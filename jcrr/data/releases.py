@@ -1,0 +1,141 @@
+"""Tables with a row for each release: m-arrays and recovery tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from jcrr.data.assemble import build
+from jcrr.data.column import Column
+from jcrr.data.covariates import Values, ages_of, check_names, values_of
+from jcrr.data.encounters import ALIVE, DEAD, Encounters
+from jcrr.data.histories import Histories
+from jcrr.data.notes import listed, quoted
+from jcrr.data.source import Source
+from jcrr.data.table import RELEASED_NAMES, TIME_NAMES, Table, check_size, key
+from jcrr.data.timeline import Timeline, from_times, parse_times, settle, split_heading
+from jcrr.errors import DataError
+
+
+@dataclass(frozen=True, eq=False)
+class Releases:
+    occasion: np.ndarray
+    released: np.ndarray
+    found: np.ndarray
+    """[release, occasion]: the animals next encountered then."""
+    places: Sequence[str]
+    static: Mapping[str, Values]
+    ages: np.ndarray
+
+
+def from_releases(releases: Releases, timeline: Timeline, event: int) -> Encounters:
+    """A history for each cell, and one for the animals of each release that were never encountered."""
+    found, n = releases.found, len(timeline.labels)
+    never = releases.released - found.sum(axis=1)
+    for faulty, reason in [
+        ((found < 0).any(axis=1) | (releases.released < 0), "a count is negative"),
+        (
+            ((found > 0) & (np.arange(n) <= releases.occasion[:, None])).any(axis=1),
+            "animals are encountered no later than their release. Put each count under its own occasion",
+        ),
+        (never < 0, "more animals are encountered than were released"),
+    ]:
+        if faulty.any():
+            raise DataError(f"{releases.places[faulty.argmax()]}: {reason}.")
+    cells = np.column_stack([found, never])
+    row, then = np.nonzero(cells)
+    if not len(row):
+        raise DataError("No animal is released.")
+    check_size(len(row), n)
+    events = np.zeros((len(row), n), dtype=np.int8)
+    events[np.arange(len(row)), releases.occasion[row]] = ALIVE
+    events[then < n, then[then < n]] = event
+    nowhere = np.zeros(n, dtype=bool)
+    data = build(
+        Histories(events, nowhere, nowhere, "012" if event == DEAD else "live"),
+        timeline,
+        counts=cells[row, then],
+        # The animal's next release has a row of its own, so this history must stop at the recapture.
+        removed=(then < n) & (event == ALIVE),
+        ages=releases.ages[row],
+        static={name: values[row] for name, values in releases.static.items()},
+        varying={},
+        ids=None,
+    )
+    return replace(data, layout="recoveries" if event == DEAD else "marray")
+
+
+def read_releases(source: Source, event: int) -> Encounters:
+    table, options, notes = source.table, source.options, source.notes
+    released, later = release_columns(table)
+    if released is None or not later:
+        raise DataError(
+            "The table needs a header, with a column of release occasions, `released`, and then a column for "
+            f"each later occasion under its number or date. It has {listed(map(quoted, table.names))}."
+        )
+    rest = table.without(released, *later)
+    labels = _label_column(rest, source)
+    labels.refuse(labels.absent, ", where the occasion of release is needed.")
+    texts = [(split_heading(text) or ("", text))[1] for text in [*labels.texts, *(c.name for c in later)]]
+    parsed = parse_times(texts, options, f"In the header or column {quoted(labels.name)}")
+    starts, ends = [parsed[code] for code in labels.codes], parsed[len(labels.texts) :]
+    if len(set(ends)) < len(ends):
+        raise DataError(f"Two of the columns {listed(quoted(c.name) for c in later)} are for one occasion.")
+    counts = np.column_stack([column.counts(blank_is_zero=True) for column in later])
+    if event == DEAD and min(starts) in ends and counts[np.equal.outer(starts, ends)].any():
+        ends = _interval_ends(ends)
+        notes.add("Each column was taken as the interval that starts then, as the first is a release's own.")
+    times = sorted({*starts, *ends})
+    if stray := [time for time in times[1:] if time not in ends]:
+        raise DataError(
+            f"There is a release at {from_times(stray, options).labels[0]}, but no column for it."
+        )
+    check_size(len(table), len(times))
+    found = np.zeros((len(table), len(times)), dtype=np.int64)
+    found[:, [times.index(end) for end in ends]] = counts
+    age = rest.column(options.age, "age") if isinstance(options.age, str) else None
+    margins = [
+        c for c in rest.columns if key(c.name).startswith(("total", "never", "sum", "recapt", "recov"))
+    ]
+    if margins:
+        notes.add(f"Left out as totals: {listed(quoted(column.name) for column in margins)}.")
+    rest = rest.without(labels, age, *margins)
+    check_names(rest.names)
+    releases = Releases(
+        occasion=np.array([times.index(start) for start in starts]),
+        released=released.counts("the number released"),
+        found=found,
+        places=[table.places[row] for row in range(len(table))],
+        static={column.name: values_of(column, notes) for column in rest.columns},
+        ages=ages_of(age, np.arange(len(table))) if age else np.full(len(table), float(options.age or 0)),
+    )
+    timeline = from_times(times, options)
+    positions = timeline.labels == tuple(range(1, len(times) + 1))
+    return from_releases(releases, settle(len(times), None if positions else timeline, options), event)
+
+
+def release_columns(table: Table) -> tuple[Column | None, list[Column]]:
+    """The numbers released, and the columns of later occasions."""
+    later = [column for column in table.columns if table.has_header and split_heading(column.name)]
+    named = table.named(RELEASED_NAMES) or table.named({"r", "ri", "r(i)", "n"})
+    return (named[0] if named else None), later
+
+
+def _label_column(rest: Table, source: Source) -> Column:
+    if source.options.time is not None:
+        return rest.column(source.options.time, "time")
+    timed = [column for column in rest.columns if all(map(split_heading, column.texts))]
+    if found := rest.named(TIME_NAMES) or timed[-1:] or [rest.row_names or next(iter(rest.columns), None)]:
+        if found[-1] is not None:
+            return found[-1]
+    raise DataError("The table needs a column with the occasion of each release. Name it in `time`.")
+
+
+def _interval_ends(starts: list) -> list:
+    ordered = sorted(starts)
+    if len(ordered) == 1 and isinstance(ordered[0], date):
+        raise DataError("The one column of recoveries must be headed by the date that ends its interval.")
+    step = ordered[-1] - ordered[-2] if len(ordered) > 1 else 1
+    following = dict(zip(ordered, [*ordered[1:], ordered[-1] + step], strict=True))
+    return [following[start] for start in starts]

@@ -1,0 +1,67 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+
+from jcrr.data.frames import cell_text
+from jcrr.data.header import find_table
+from jcrr.data.notes import Notes, listed, quoted
+from jcrr.data.options import Options
+from jcrr.data.table import HISTORY_NAMES, RELEASED_NAMES, Table, key
+from jcrr.errors import DataError, suggest
+
+
+def is_workbook(raw: bytes) -> bool:
+    return raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def read_workbook(raw: bytes, options: Options, notes: Notes) -> Table:
+    """The sheet that `sheet` names, or else the one that holds the data."""
+    sheets = _sheets(raw, options.sheet)
+    tables: dict[str, tuple[Table, Notes]] = {}
+    faults = []
+    for name, cells in sheets.items():
+        own = Notes()
+        rows = ((number, [cell_text(cell) for cell in row]) for number, row in enumerate(cells, 1))
+        try:
+            tables[name] = find_table(rows, options, own, word="Row"), own
+        except DataError as error:
+            faults.append(f"Sheet {quoted(name)}: {error}")
+    if not tables:
+        raise DataError(faults[0] if faults else "The workbook has no visible sheet.")
+    fit = {name: _fit(table, options) for name, (table, _) in tables.items()}
+    chosen, *rivals = [name for name in fit if fit[name] == max(fit.values())]
+    if rivals:
+        names = listed(map(quoted, [chosen, *rivals]))
+        raise DataError(f"The sheets {names} could each hold the data. Choose one with `sheet`.")
+    table, own = tables[chosen]
+    if len(sheets) > 1:
+        others = listed(quoted(name) for name in sheets if name != chosen)
+        notes.add(f"Sheet {quoted(chosen)} was read, and not {others}.")
+    notes.sentences += own.sentences
+    notes.doubts += own.doubts
+    return table
+
+
+def _fit(table: Table, options: Options) -> tuple[int, bool, bool]:
+    digits = any(text[:1].isdigit() for column in table.columns for text in column.texts[:50])
+    named = len(table.named({key(name) for name in options.columns}))
+    return named, bool(table.named(HISTORY_NAMES | RELEASED_NAMES)), digits and len(table) > 1
+
+
+def _sheets(raw: bytes, sheet: str | int | None) -> dict[str, list[list]]:
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        names = book.sheet_names
+        if sheet is None:
+            wanted = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
+        elif not isinstance(sheet, str) and -len(names) <= sheet < len(names):
+            wanted = [names[sheet]]
+        elif not (wanted := [name for name in names if key(name) == key(sheet)][:1]):
+            raise DataError(f"The workbook has no sheet {quoted(sheet)}. {suggest(sheet, names)}")
+        return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in wanted}
+    except CalamineError as error:
+        raise DataError(
+            f"The file is an archive, or a damaged or locked workbook ({error}). Save it again, or as CSV."
+        ) from None
