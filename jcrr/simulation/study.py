@@ -1,0 +1,184 @@
+"""Simulation studies: one function for a replicate, run over scenarios and seeds."""
+
+import inspect
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcrr.errors import JcrrError, warn
+from jcrr.progress import track
+from jcrr.simulation.executors import Lost, Results, map_locally, map_on_cluster
+from jcrr.simulation.fingerprint import GENERATORS, captured
+from jcrr.simulation.replicate import ERROR, NOT_CONVERGED, OK, Cell, Outcome, Runner, replicate_seed
+from jcrr.simulation.scenarios import expand, labels
+from jcrr.simulation.store import header, open_store
+
+MOST_REPLICATES = 100_000_000  # over all scenarios
+DIED = "The worker process died while it ran this replicate, perhaps for lack of memory."
+
+
+def study(
+    replicate: Callable[..., Any],
+    scenarios: Mapping[str, Any] | Iterable[Mapping[str, Any]] | pd.DataFrame | None = None,
+    *,
+    replicates: int,
+    seed: int = 0,
+    store: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Call `replicate(seed, **scenario)` `replicates` times for each scenario, and return one table.
+
+    replicate: returns a dict of numbers, text or columns of one length, or a data frame.
+    scenarios: levels to cross, as in `{"n": [100, 400], "p": [0.3, 0.6]}`; a list of dicts; or a data frame.
+    seed: fixes the replicates' seeds, which are the same in every scenario.
+    store: a file that keeps each replicate as it finishes. A rerun continues from it.
+    workers: local processes, by default one for each core. 0 runs in this process, for debugging.
+    client: a Dask client, cluster or scheduler's address, in place of local processes.
+    progress: shown by default on a terminal and in a notebook.
+
+    The table's columns are `scenario` (a number), the scenario's settings, `replicate`, `seed`,
+    `status` ("ok", "not converged" or "error"), `message`, and then what `replicate` returned.
+    """
+    replicates, seed = _whole("replicates", replicates, 1), _whole("seed", seed, 0)
+    if workers is not None:
+        workers = _whole("workers", workers, 0)
+        if client is not None:
+            raise JcrrError("Give `workers` for local processes or `client` for a cluster, not both.")
+    settings = expand(scenarios)
+    if len(settings) * replicates > MOST_REPLICATES:
+        raise JcrrError(f"A study has at most {MOST_REPLICATES:,} replicates in all. Ask for fewer.")
+    _check_function(replicate, settings)
+    table = _Table(labels(settings), replicates)
+    with ExitStack() as stack:
+        kept = None
+        if store is not None:
+            kept = stack.enter_context(open_store(store, header(replicate, settings, seed)))
+            for outcome in kept.stored():
+                table.add(outcome)
+        advance = stack.enter_context(track("Replicates", table.done.size, show=progress))
+        advance(int(table.done.sum()))
+        results = _run(Runner(replicate, settings, seed), table, workers, client)
+        for (scenario, number), outcome in stack.enter_context(closing(results)):
+            if isinstance(outcome, Lost):
+                # Not stored, so that a rerun with more memory tries it again.
+                outcome = Outcome(scenario, number, replicate_seed(seed, number), ERROR, DIED, {})
+            elif kept is not None:
+                kept.add(outcome)
+            table.add(outcome)
+            advance()
+    frame = table.frame()
+    _report_failures(frame)
+    return frame
+
+
+def _whole(name: str, value: Any, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise JcrrError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def _check_function(replicate: Any, settings: list[dict[str, Any]]) -> None:
+    """Refuse now what would spoil every replicate."""
+    if not callable(replicate):
+        raise JcrrError(f"`replicate` must be a function of a seed, not a {type(replicate).__name__}.")
+    outside = captured(replicate) if inspect.isfunction(replicate) else {}
+    for name, value in [*outside.items(), *(pair for each in settings for pair in each.items())]:
+        if isinstance(value, GENERATORS):
+            raise JcrrError(
+                f"The replicates share the random generator `{name}`, so their results would depend on "
+                "the workers. Make it inside the function, with `np.random.default_rng(seed)`."
+            )
+    try:
+        signature = inspect.signature(replicate)
+    except ValueError:  # compiled functions may have none
+        return
+    for names in dict.fromkeys(tuple(each) for each in settings):
+        try:
+            signature.bind(0, **dict.fromkeys(names))
+        except TypeError as error:
+            call = ", ".join(["seed", *(f"{name}=..." for name in names)])
+            raise JcrrError(
+                f"The function cannot be called as replicate({call}): {error}. "
+                "It takes the seed first, then each setting of a scenario by name."
+            ) from None
+
+
+def _run(runner: Runner, table: "_Table", workers: int | None, client: Any) -> Results[tuple[int, int]]:
+    remaining = int((~table.done).sum())
+    if not remaining:
+        return
+    if client is not None:
+        yield from map_on_cluster(runner, table.missing(), client)
+    elif workers == 0:
+        yield from ((key, runner(key)) for key in table.missing())
+    else:
+        from loky import cpu_count
+
+        yield from map_locally(runner, table.missing(), min(workers or cpu_count(), remaining))
+
+
+def _report_failures(frame: pd.DataFrame) -> None:
+    each = frame.loc[~frame.duplicated(["scenario", "replicate"]), ["seed", "status", "message"]]
+    failed = each[each["status"] != OK]
+    if len(failed):
+        errors, stalled = ((failed["status"] == status).sum() for status in (ERROR, NOT_CONVERGED))
+        first = failed.iloc[0]
+        warn(
+            f"Of {len(each)} replicates, {errors} ended in an error and {stalled} did not converge; see the "
+            f"columns `status` and `message`. The first, with seed {first['seed']}: {first['message']}"
+        )
+
+
+class _Table:
+    """Gathers outcomes in any order into a table that does not depend on that order."""
+
+    def __init__(self, scenarios: pd.DataFrame, replicates: int) -> None:
+        self.scenarios = scenarios
+        self.done = np.zeros((len(scenarios), replicates), dtype=bool)
+        self.own: dict[str, list[Any]] = {name: [] for name in Outcome._fields if name != "values"}
+        self.lengths: list[int] = []
+        self.rows = 0
+        self.columns: dict[str, list[Cell]] = {}
+        self.first_use: dict[str, tuple[int, int, int]] = {}
+
+    def missing(self) -> Iterator[tuple[int, int]]:
+        # Scenarios advance together, so that an interrupted study has something of each.
+        for number in range(self.done.shape[1]):
+            for scenario in np.flatnonzero(~self.done[:, number]):
+                yield int(scenario), number
+
+    def add(self, outcome: Outcome) -> None:
+        """A store may hold replicates that this run did not ask for; they stay out of the table."""
+        key = outcome.scenario, outcome.replicate
+        if key[0] >= self.done.shape[0] or key[1] >= self.done.shape[1] or self.done[key]:
+            return
+        self.done[key] = True
+        for name, column in self.own.items():
+            column.append(getattr(outcome, name))
+        for position, (name, cells) in enumerate(outcome.values.items()):
+            column = self.columns.setdefault(name, [])
+            column += [None] * (self.rows - len(column)) + cells
+            use = (*key, position)
+            self.first_use[name] = min(use, self.first_use.get(name, use))
+        self.lengths.append(max(map(len, outcome.values.values()), default=1))
+        self.rows += self.lengths[-1]
+
+    def frame(self) -> pd.DataFrame:
+        own = pd.DataFrame(self.own).iloc[np.repeat(np.arange(len(self.lengths)), self.lengths)]
+        order = np.lexsort((own["replicate"], own["scenario"]))
+        own = own.iloc[order]
+        parts = [self.scenarios.iloc[own["scenario"]], own.drop(columns="scenario")]
+        for name in sorted(self.columns, key=self.first_use.__getitem__):
+            cells = self.columns.pop(name)
+            cells += [None] * (self.rows - len(cells))
+            column = pd.Series(cells, name=name).iloc[order]
+            is_flags = column.dtype == object and pd.api.types.infer_dtype(column) == "boolean"
+            parts.append(column.astype("boolean") if is_flags else column)
+        return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)

@@ -1,0 +1,115 @@
+"""What happens in a worker process, local or Dask. Nothing here may start JAX or load BLAS."""
+
+import os
+import pickle
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from jcrr.errors import JcrrError
+
+# XLA sizes its CPU pool from PJRT_NPROC when JAX first computes. It ignores the thread flags of XLA_FLAGS.
+ONE_THREAD = dict.fromkeys(
+    [
+        "PJRT_NPROC",
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "BLIS_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+    ],
+    "1",
+)
+
+_turn = threading.Lock()
+_process: dict[str, Any] = {}
+
+
+class Parcel(NamedTuple):
+    """A function on its way to the workers, with the caller's choice of JAX's precision."""
+
+    pickled: bytes
+    x64: bool
+
+
+def pack(function: Callable[[Any], Any]) -> Parcel:
+    try:
+        pickled = cloudpickle.dumps(function)
+    except Exception as error:
+        raise JcrrError(
+            f"The function cannot be sent to the workers: {error}. "
+            "Open files, locks and connections inside it, not outside."
+        ) from error
+    jax = sys.modules.get("jax")
+    return Parcel(pickled, jax is not None and bool(jax.config.jax_enable_x64))
+
+
+def start_local(parcel: Parcel) -> None:
+    _process["delivered"] = parcel
+    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
+
+
+def _end_with(driver: int) -> None:
+    """A driver that is killed cannot stop its workers, which would wait for ever."""
+    while os.getppid() == driver:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+def run_local(item: Any) -> Any:
+    return _call(_process["delivered"], item)
+
+
+def run_on_dask(parcel: Parcel, item: Any) -> tuple[Any, list[str]]:
+    """Return the result, and sentences on what is wrong with the way this worker was started."""
+    from distributed import get_worker
+
+    # Warning filters and the global random generators belong to the process, so its threads take turns.
+    with _turn:
+        if "doubts" not in _process:
+            _process["doubts"] = _limit_threads(get_worker().state.nthreads)
+        return _call(parcel, item), _process["doubts"]
+
+
+def _limit_threads(task_threads: int) -> list[str]:
+    doubts = []
+    if task_threads > 1:
+        doubts.append(
+            "A Dask worker has several threads but runs one of these tasks at a time. "
+            "Start a process for each core, with one thread each."
+        )
+    bridge = sys.modules.get("jax._src.xla_bridge")
+    jax_is_running = getattr(bridge, "backends_are_initialized", bool)()
+    too_late = {"PJRT_NPROC": jax_is_running, "OMP_NUM_THREADS": "numpy" in sys.modules}
+    if unset := [f"{name}=1" for name, late in too_late.items() if late and os.environ.get(name) != "1"]:
+        doubts.append(
+            "A Dask worker had started its thread pools before jcrr could limit them, so it may "
+            f"oversubscribe the cores. Start the workers with {' and '.join(unset)} in their environment."
+        )
+    os.environ.update(ONE_THREAD)
+    return doubts
+
+
+def _call(parcel: Parcel, item: Any) -> Any:
+    precision: Any = nullcontext()
+    if parcel.x64:
+        import jax
+
+        precision = jax.enable_x64(True)
+    with precision:
+        # JAX knows a function by its identity, so one unpickled afresh would be compiled afresh.
+        if _process.get("unpacked") != parcel:
+            try:
+                _process["function"] = pickle.loads(parcel.pickled)
+            except Exception as error:
+                raise JcrrError(
+                    f"A worker cannot load the function: {type(error).__name__}: {error}. "
+                    "Every worker needs the same packages and modules as this process."
+                ) from error
+            _process["unpacked"] = parcel
+        return _process["function"](item)

@@ -1,0 +1,178 @@
+"""A real scheduler and two workers on loopback."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jcrr
+from jcrr.simulation.executors import Lost, map_on_cluster
+
+distributed = pytest.importorskip("distributed")
+psutil = pytest.importorskip("psutil")
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+}
+
+DRIVER = """
+import sys, time, numpy as np, jcrr
+
+def replicate(seed):
+    time.sleep(0.05)
+    return {"draw": np.random.default_rng(seed).random()}
+
+where = {"client": sys.argv[2]} if sys.argv[2:] else {"workers": 2}
+print(jcrr.study(replicate, replicates=40, store=sys.argv[1], **where).to_json(double_precision=15))
+"""
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    import dask
+
+    # The nanny leaves its thread limits in this process's environment.
+    before = dict(os.environ)
+    settings = {
+        "distributed.scheduler.allowed-failures": 1,
+        "temporary-directory": tmp_path_factory.mktemp("dask"),
+    }
+    with (
+        dask.config.set(settings),
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **LOOPBACK) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+    for name in os.environ.keys() - before.keys():
+        del os.environ[name]
+
+
+def stored_keys(store):
+    lines = store.read_text().split("\n")[1:-1] if store.exists() else []
+    return sorted((line["scenario"], line["replicate"]) for line in map(json.loads, lines))
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def test_a_client_and_an_address_give_the_serial_table(client):
+    def replicate(seed, n):
+        if seed % 5 == 0:
+            raise ValueError("no recaptures")
+        return {"term": ["a", "b"], "estimate": np.random.default_rng(seed).normal(size=(n, 2)).mean(axis=0)}
+
+    with pytest.warns(jcrr.JcrrWarning, match="no recaptures"):
+        serial, *others = (
+            jcrr.study(replicate, {"n": [3, 30]}, replicates=12, **where)
+            for where in ({"workers": 0}, {"client": client}, {"client": client.scheduler.address})
+        )
+    for table in others:
+        pd.testing.assert_frame_equal(table, serial, check_exact=True)
+    wait_until(lambda: not client.cluster.scheduler.tasks)
+
+
+def test_both_workers_compile_once_and_use_one_thread(client):
+    cache = {}
+
+    def work(item):
+        import jax
+
+        traces = cache.setdefault("traces", [])
+        double = cache.setdefault("double", jax.jit(lambda x: traces.append(1) or 2 * x))
+        time.sleep(0.05)
+        value = int(double(item))
+        threads = sum("XLAEigen" in path.read_text() for path in Path("/proc/self/task").glob("*/comm"))
+        return value, len(traces), threads <= 1, os.getpid()
+
+    results = dict(map_on_cluster(work, range(20), client))
+    assert {item: result[:3] for item, result in results.items()} == {i: (2 * i, 1, True) for i in range(20)}
+    assert len({result[3] for result in results.values()}) == 2
+
+
+def test_a_killed_worker_loses_nothing(client, tmp_path):
+    store, armed = tmp_path / "store", tmp_path / "armed"
+
+    def replicate(seed):
+        time.sleep(0.02)
+        if armed.exists() and store.read_text().count("\n") > 10:
+            try:
+                armed.unlink()
+            except FileNotFoundError:
+                pass  # the other worker was first
+            else:
+                os.kill(os.getpid(), signal.SIGKILL)
+        return {"draw": np.random.default_rng(seed).random()}
+
+    serial = jcrr.study(replicate, replicates=30, workers=0)
+    armed.touch()
+    table = jcrr.study(replicate, replicates=30, client=client, store=store)
+    assert not armed.exists()
+    pd.testing.assert_frame_equal(table, serial, check_exact=True)
+    assert stored_keys(store) == [(0, number) for number in range(30)]
+
+
+def test_only_the_item_that_always_kills_is_lost(client):
+    def work(item):
+        if item == 3:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return item
+
+    results = dict(map_on_cluster(work, range(8), client))
+    assert isinstance(results.pop(3), Lost)
+    assert results == {item: item for item in range(8) if item != 3}
+
+
+@pytest.mark.parametrize("on_dask", [True, False])
+def test_a_killed_driver_loses_nothing(client, tmp_path, on_dask):
+    script, store = tmp_path / "driver.py", tmp_path / "store"
+    script.write_text(DRIVER)
+    command = [sys.executable, script, store, *([client.scheduler.address] if on_dask else [])]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as driver:
+        try:
+            wait_until(lambda: len(stored_keys(store)) >= 5)
+            children = psutil.Process(driver.pid).children()
+        finally:
+            driver.kill()
+    finished = store.read_text().rpartition("\n")[0]
+    assert len(stored_keys(store)) < 40
+    table = pd.DataFrame(json.loads(subprocess.check_output(command, timeout=120)))
+    assert store.read_text().startswith(finished)
+    assert stored_keys(store) == [(0, number) for number in range(40)]
+    assert list(table["replicate"]) == list(range(40))
+    assert list(table["draw"]) == pytest.approx([np.random.default_rng(s).random() for s in table["seed"]])
+    wait_until(lambda: all(not each.is_running() or each.status() == "zombie" for each in children))
+
+
+def test_a_function_that_workers_cannot_import_is_an_error(client, tmp_path, monkeypatch):
+    (tmp_path / "only_here.py").write_text("def replicate(seed): return {}")
+    client.wait_for_workers(2)
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(jcrr.JcrrError, match=r"cannot load the function.*only_here"):
+        jcrr.study(__import__("only_here").replicate, replicates=4, client=client)
+
+
+def test_a_worker_with_several_threads_is_right_and_says_it_is_slow():
+    def replicate(seed):
+        time.sleep(0.01)
+        return {"draw": np.random.normal()}
+
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=2, silence_logs=50, **LOOPBACK) as cluster,
+        pytest.warns(jcrr.JcrrWarning, match="several threads"),
+    ):
+        table = jcrr.study(replicate, replicates=10, client=cluster)
+    pd.testing.assert_frame_equal(table, jcrr.study(replicate, replicates=10, workers=0))
