@@ -11,6 +11,7 @@ from jcrr.data.covariates import Values, ages_of, check_names, split_covariates,
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
 from jcrr.data.histories import Histories
 from jcrr.data.notes import Notes, counted, quoted
+from jcrr.data.restore import restore_covariates, restore_histories
 from jcrr.data.source import Source
 from jcrr.data.table import Table
 from jcrr.data.timeline import Timeline, settle
@@ -32,6 +33,8 @@ def assemble(
     removals, and `groups` gives each factor's level for each group.
     """
     options, notes = source.options, source.notes
+    if source.record:
+        histories, timeline = restore_histories(histories, source.record)
     n_occasions = histories.events.shape[1]
     remark = " The last live-dead pair has an interval too." if histories.coding == "ld" else ""
     timeline = settle(n_occasions, timeline, options, remark)
@@ -41,12 +44,14 @@ def assemble(
     if (both := (signed < 0) & (histories.events == DEAD).any(axis=1)[rows]).any():
         raise DataError(
             f"{rest.places[rows[both.argmax()]]}: a negative count marks animals removed at their last "
-            "capture, but this history ends in a dead recovery. Make the count positive, or drop the recovery."
+            "capture, but this history ends in a dead recovery. Correct one or the other."
         )
     tags = tag_column(rest, options)
     age = rest.column(options.age, "age") if isinstance(options.age, str) else None
     static, varying = split_covariates(rest.without(tags, age), timeline.labels, options, notes)
-    check_names([*(groups or {}), *static, *varying])
+    fixed, changing = restore_covariates(source.recorded, source.record, notes) if source.record else ({}, {})
+    check_names([*(groups or {}), *static, *varying, *fixed, *changing])
+    static, varying = fixed | static, changing | varying
     pick = slice(None) if np.array_equal(rows, np.arange(len(rest))) else rows
     return build(
         replace(
@@ -63,7 +68,7 @@ def assemble(
         static={name: levels[group] for name, levels in (groups or {}).items()}
         | {name: values[pick] for name, values in static.items()},
         varying={name: cells[pick] for name, cells in varying.items()},
-        ids=_ids(tags, rest, notes, rows),
+        ids=_ids(tags, rest, Notes() if source.record else notes, rows),
     )
 
 
@@ -105,7 +110,7 @@ def build(
 def static_frame(columns: Mapping[str, Values], n_rows: int) -> pd.DataFrame:
     """A level that no row has would be a coefficient with no data."""
     used = {
-        name: values.remove_unused_categories() if isinstance(values, pd.Categorical) else values
+        name: values.remove_unused_categories() if isinstance(values, pd.Categorical) else np.asarray(values)
         for name, values in columns.items()
     }
     return pd.DataFrame(used, index=pd.RangeIndex(n_rows))

@@ -27,7 +27,7 @@ def occasions_of(
     if options.deaths == "after" and (dated or options.pool is not None):
         raise DataError("`deaths` is for numbered occasions. A date or a pooled time places a death itself.")
     if dated:
-        rows = np.unique(column.codes, return_index=True)[1] if len(column.values) else []
+        rows = np.unique(column.codes, return_index=True)[1]
         dates = parse_dates(column.texts, options.day_first, lambda i: column.places[rows[i]])
         distinct = np.array([day.toordinal() for day in dates], dtype=float)
         _point_out_outlier(column, distinct, 3653, notes)

@@ -153,9 +153,11 @@ class Column:
         self.refuse(~np.isfinite(numbers), f", where {what} is needed.")
         return numbers[self.codes]
 
-    def counts(self, what: str = "a count of animals", *, blank_is_zero: bool = False) -> np.ndarray:
+    def counts(
+        self, what: str = "a count of animals", *, blank_is_zero: bool = False, dot_is_decimal: bool = False
+    ) -> np.ndarray:
         numbers, words = self.parsed
-        if self.is_text and not self.spelling.decimal:
+        if self.is_text and not (self.spelling.decimal or dot_is_decimal):
             self._refuse_thousands()
         if blank_is_zero:
             numbers = np.where(np.isnan(numbers) & ~words, 0, numbers)

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from jcrr.data.table import Table, key, names_a_tag
 from jcrr.data.timeline import split_heading
 from jcrr.errors import DataError
 
-Values = np.ndarray | pd.Categorical
+Values: TypeAlias = np.ndarray | pd.Categorical
 
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 
@@ -46,14 +47,15 @@ def values_of(column: Column, notes: Notes) -> Values:
 
 
 def _mixed(column: Column, notes: Notes) -> pd.Categorical:
-    """Words among numbers: classes such as 1, 2 and 3+, or a slip that would turn a measurement into a factor."""
+    """Words among numbers: classes such as 1, 2 and 3+, or a slip in a measurement."""
     numbers, words = column.parsed
     numeric = numbers[~np.isnan(numbers)]
     if np.count_nonzero(words[column.codes]) < np.count_nonzero(~np.isnan(numbers)[column.codes]):
         if len(numeric) > max(10, 2 * words.sum()) or (numeric != np.round(numeric)).any():
             column.refuse(
                 words,
-                " among numbers. Correct it, list it in `missing`, or name the column in `factors` or `ignore`.",
+                " among numbers. Correct it, list it in `missing`, or name the column in "
+                "`factors` or `ignore`.",
             )
         notes.doubt(
             f"{column.where(words)} among numbers, so the column was read as a factor. If that is meant, "
@@ -92,8 +94,8 @@ def split_covariates(
             table = table.without(*columns)
         elif len(family) > 2:
             notes.doubt(
-                f"The columns {listed(quoted(c.name) for c in columns)} do not match the {len(labels)} occasions, "
-                f"so each is a covariate of its own. To make one that varies, number them 1 to {len(labels)}."
+                f"The columns {listed(quoted(c.name) for c in columns)} do not match the occasions, so each "
+                f"is a covariate of its own. To make one that varies, number them 1 to {len(labels)}."
             )
     check_names([*table.names, *varying])
     return {column.name: values_of(column, notes) for column in table.columns}, varying
@@ -112,9 +114,9 @@ def _occasions(suffixes: Sequence[str], labels: Sequence[Label]) -> list[int] | 
         if numbers[0] >= 1 and numbers[-1] <= n:
             return [int(mark) - 1 for mark in marks]
         # Years on the columns of histories that have no labels of their own.
-        if labels[0] == 1 and (len(marks) == n or numbers[0] >= 1000):
-            if numbers[0] >= 1000 or numbers[-1] - numbers[0] == n - 1:
-                return [numbers.index(int(mark)) for mark in marks]
+        consecutive = len(marks) == n == numbers[-1] - numbers[0] + 1
+        if labels[0] == 1 and (consecutive or numbers[0] >= 1000):
+            return [numbers.index(int(mark)) for mark in marks]
     return None
 
 

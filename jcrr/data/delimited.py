@@ -72,6 +72,8 @@ def _separator(text: str) -> str:
         width, times = max(Counter(map(len, split)).items(), key=lambda pair: pair[::-1])
         share[separator] = times / len(split) if width > 1 else 0.0
         rows[separator] = split[[len(row) for row in split].index(width) :]
+        # Quotes that are left over show that this is not what parts the quoted cells.
+        share[separator] /= 1 + any(cell.endswith('"') or '",' in cell for cell in rows[separator][0])
     best = max(_SEPARATORS, key=share.__getitem__)
     if share[" "] > share[best]:
         regular_tabs = share["\t"] and len({len(row) for row in rows["\t"]}) == 1

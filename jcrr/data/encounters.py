@@ -1,8 +1,10 @@
 """Encounter histories, whatever layout they were read from."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,17 +56,36 @@ class Encounters:
     notes: tuple[str, ...] = ()
     """What the reader decided, merged or left out, as sentences for the summary."""
 
+    def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            if isinstance(value, np.ndarray):
+                object.__setattr__(self, name, _read_only(value))
+        object.__setattr__(self, "varying", {name: _read_only(cells) for name, cells in self.varying.items()})
+
     @property
     def n_occasions(self) -> int:
         return self.events.shape[1]
 
     @property
     def n_animals(self) -> int:
-        return int(self.counts.sum())
+        """For an m-array, which does not show losses on capture, the fewest that it allows."""
+        if self.layout != "marray":
+            return int(self.counts.sum())
+        columns = list(self.static.columns)
+        groups = (
+            self.static.groupby(columns, observed=True, dropna=False).ngroup().to_numpy() if columns else 0
+        )
+        offset = np.zeros(len(self.events), dtype=np.int64) + groups * self.n_occasions
+        size = offset.max() + self.n_occasions
+        released = np.bincount(offset + self.first, self.counts, size)
+        recaptured = np.bincount(offset + self.last, self.counts * self.removed, size)
+        return int(np.maximum(released - recaptured, 0).sum())
 
     @property
     def n_encounters(self) -> int:
         """First captures and recoveries included."""
+        if self.layout == "marray":
+            return self.n_animals + int(self.counts @ self.removed)
         return int(self.counts @ (self.events != UNSEEN).sum(axis=1))
 
     @property
@@ -76,14 +97,108 @@ class Encounters:
     @cached_property
     def first(self) -> np.ndarray:
         """The occasion of each history's first capture."""
-        return (self.events == ALIVE).argmax(axis=1)
+        return _read_only((self.events == ALIVE).argmax(axis=1))
 
     @cached_property
     def last(self) -> np.ndarray:
         """The occasion of each history's last live capture."""
-        return self.n_occasions - 1 - (self.events[:, ::-1] == ALIVE).argmax(axis=1)
+        return _read_only(self.n_occasions - 1 - (self.events[:, ::-1] == ALIVE).argmax(axis=1))
 
     @cached_property
     def times(self) -> np.ndarray:
         """The time from the first occasion to each occasion."""
-        return np.concatenate([[0.0], np.cumsum(self.intervals)])
+        return _read_only(np.concatenate([[0.0], np.cumsum(self.intervals)]))
+
+    # The modules that do the work import this one, so each is imported where it is called.
+
+    def summary(self) -> str:
+        """What was understood: sizes, layout, coding, occasions, covariates and the reader's notes."""
+        from jcrr.data.summary import as_text
+
+        return as_text(self)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        from jcrr.data.summary import as_html
+
+        return as_html(self)
+
+    def m_array(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """A row for each release occasion: `time`, `released`, and the first recaptures at each later one.
+
+        `by` names static covariates, or `state` for the state at release.
+        """
+        from jcrr.data.arrays import release_array
+
+        return release_array(self, by, ALIVE)
+
+    def d_array(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """As `m_array`, for the animals whose next encounter was a dead recovery."""
+        from jcrr.data.arrays import release_array
+
+        return release_array(self, by, DEAD)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each history: `ch`, `id`, `freq` and `age` where needed, and the covariates."""
+        from jcrr.data.write import to_frame
+
+        return to_frame(self)
+
+    def write(self, path: str | os.PathLike) -> None:
+        """Write an .inp or a .csv file, which `read` takes back equal with no options."""
+        from jcrr.data.write import write
+
+        write(self, path)
+
+    def equals(self, other: object) -> bool:
+        """The same histories in the same order, with the same occasions and covariates, from any layout."""
+        from jcrr.data.equality import equal
+
+        return isinstance(other, Encounters) and equal(self, other)
+
+    def select(self, *, animals: Any = None, occasions: Any = None) -> "Encounters":
+        """Some of the animals, or of the occasions. Ages, intervals and covariates follow.
+
+        Args:
+            animals: A boolean mask or positions of histories, or a mapping such as {"sex": "female"}
+                from a static covariate, `id`, `cohort` or `age` to a value or a list of values.
+            occasions: Labels, a slice from one label to another (both included), or a boolean mask.
+        """
+        from jcrr.data.operations import select
+
+        return select(self, animals, occasions)
+
+    def drop_first(self) -> "Encounters":
+        """Start each history at its second capture, which leaves out transients."""
+        from jcrr.data.operations import drop_first
+
+        return drop_first(self)
+
+    def cut(
+        self,
+        name: str,
+        breaks: Sequence[float],
+        *,
+        labels: Sequence[str] | None = None,
+        missing: str = "error",
+    ) -> "Encounters":
+        """Make states of a covariate's classes.
+
+        Args:
+            name: A numeric covariate of the animals.
+            breaks: The boundaries between classes. Each class includes its lower end.
+            labels: The states' names, one more than there are breaks.
+            missing: "drop" leaves out the captures that have no value.
+        """
+        from jcrr.data.operations import cut
+
+        return cut(self, name, breaks, labels, missing)
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    """A view, so that the caller's own array stays writable."""
+    view = np.asarray(array).view()
+    view.flags.writeable = False
+    return view

@@ -29,7 +29,7 @@ def name_groups(source: Source, n_groups: int, labels: Mapping[int, str]) -> dic
     if set(sizes) != {n_groups}:
         if prod(sizes) != n_groups:
             raise DataError(
-                f"`groups` describes {counted(prod(sizes), 'group')}, but the file has counts for {n_groups}. "
+                f"`groups` describes {counted(prod(sizes), 'group')}, but there are counts for {n_groups}. "
                 "Give a level for each, and name any columns that are not counts in `covariates`."
             )
         crossed = list(product(*columns))

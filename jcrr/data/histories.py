@@ -34,7 +34,7 @@ class Codes:
         """The symbols in use for encounters."""
         used = np.zeros(len(self.symbols), dtype=bool)
         used[self.cells] = True
-        return in_order(list({self.symbols[i] for i in np.flatnonzero(used)} - {"0", "."}))
+        return in_order(list({self.symbols[i] for i in np.flatnonzero(used).tolist()} - {"0", "."}))
 
     def part(self, start: int) -> "Codes":
         return replace(self, cells=self.cells[:, start::2])
@@ -172,7 +172,7 @@ def _pairs(codes: Codes, notes: Notes) -> Histories:
 
 def _faults(alive: np.ndarray, dead: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The histories that die twice, are seen after death, and die before they are marked."""
-    died, death = dead.any(axis=1), dead.argmax(axis=1)
+    died, death = np.asarray(dead.any(axis=1)), dead.argmax(axis=1)
     marked = alive.any(axis=1)
     last = alive.shape[1] - 1 - alive[:, ::-1].argmax(axis=1)
     return dead.sum(axis=1) > 1, died & marked & (last >= death), died & ~marked
@@ -198,15 +198,20 @@ def _check_deaths(events: np.ndarray, codes: Codes) -> None:
         _refuse_faults(events == ALIVE, dead, codes)
 
 
+def _could_be_pairs(codes: Codes) -> bool:
+    if codes.cells.shape[1] % 2 or codes.part(1).marks() not in ([], ["1"]):
+        return False
+    # A few impossible rows are more likely slips in pairs than proof of another coding.
+    return bool(np.logical_or.reduce(_faults(*_pair_events(codes))).mean() <= 0.05)
+
+
 def _detect(codes: Codes, marks: list[str], may_be_pairs: bool) -> str:
-    if may_be_pairs and marks and codes.cells.shape[1] % 2 == 0 and codes.part(1).marks() in ([], ["1"]):
-        # A few impossible rows are more likely slips in pairs than proof of another coding.
-        if np.logical_or.reduce(_faults(*_pair_events(codes))).mean() <= 0.05:
-            other = '"live"' if marks == ["1"] else '"012" or "states"'
-            raise DataError(
-                'These histories could be live-dead pairs, or have a character for each occasion. Give coding="ld" '
-                f"for pairs, or else coding={other}."
-            )
+    if may_be_pairs and marks and _could_be_pairs(codes):
+        other = '"live"' if marks == ["1"] else '"012" or "states"'
+        raise DataError(
+            "These histories could be live-dead pairs, or have a character for each occasion. "
+            f'Give coding="ld" for pairs, or else coding={other}.'
+        )
     if marks in ([], ["1"]):
         return "live"
     digits, letters = [m for m in marks if m.isdigit()], [m for m in marks if not m.isdigit()]
@@ -241,7 +246,7 @@ def _deaths_or_states(codes: Codes) -> str:
 
 def _refuse_stray_digit(codes: Codes, marks: list[str]) -> None:
     """One mistyped digit would turn a whole study into a multistate one."""
-    holders = {mark: codes.among(mark).any(axis=1) for mark in marks}
+    holders = {mark: np.asarray(codes.among(mark).any(axis=1)) for mark in marks}
     rarest = min(marks, key=lambda mark: holders[mark].sum())
     if len(marks) <= 3 and holders[rarest].sum() == 1 and len(codes.cells) >= 20:
         codes.refuse(

@@ -1,8 +1,8 @@
 """The options of `read`, checked before any file is opened."""
 
 import datetime
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
@@ -41,8 +41,6 @@ class Options:
     header: bool | None = None
     encoding: str | None = None
     sheet: str | int | None = None
-    record: Mapping[str, Any] = field(default_factory=dict)
-    """What `write` stored in the file, if it wrote it."""
 
     def __post_init__(self) -> None:
         for name in ("covariates", "factors", "ignore", "missing"):

@@ -10,6 +10,7 @@ from jcrr.data.environment import read_environment
 from jcrr.data.layouts import choose_layout
 from jcrr.data.notes import Notes
 from jcrr.data.options import Options
+from jcrr.data.restore import restore_study
 from jcrr.data.source import open_source
 from jcrr.errors import warn
 
@@ -84,8 +85,11 @@ def read(
     given = {name: value for name, value in locals().items() if name not in ("source", "occasions")}
     notes = Notes()
     opened = open_source(source, Options(**given), notes)
+    opened.find_record()
     name, reader = choose_layout(opened)
     data = reader(opened)
+    if opened.record:
+        data = restore_study(data, opened.record)
     environment = data.environment
     if occasions is not None:
         environment = read_environment(occasions, data, opened.options, notes)

@@ -42,7 +42,7 @@ def from_releases(releases: Releases, timeline: Timeline, event: int) -> Encount
         (never < 0, "more animals are encountered than were released"),
     ]:
         if faulty.any():
-            raise DataError(f"{releases.places[faulty.argmax()]}: {reason}.")
+            raise DataError(f"{releases.places[int(faulty.argmax())]}: {reason}.")
     cells = np.column_stack([found, never])
     row, then = np.nonzero(cells)
     if not len(row):
@@ -126,9 +126,8 @@ def _label_column(rest: Table, source: Source) -> Column:
     if source.options.time is not None:
         return rest.column(source.options.time, "time")
     timed = [column for column in rest.columns if all(map(split_heading, column.texts))]
-    if found := rest.named(TIME_NAMES) or timed[-1:] or [rest.row_names or next(iter(rest.columns), None)]:
-        if found[-1] is not None:
-            return found[-1]
+    if found := rest.named(TIME_NAMES) or timed or ([rest.row_names] if rest.row_names else rest.columns[:1]):
+        return found[-1]
     raise DataError("The table needs a column with the occasion of each release. Name it in `time`.")
 
 

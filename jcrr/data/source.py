@@ -1,18 +1,21 @@
 """A path or a frame, opened."""
 
 import os
-from dataclasses import dataclass, replace
+import re
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from jcrr.data.column import Column
 from jcrr.data.decoding import decode, tidy
 from jcrr.data.delimited import read_delimited
 from jcrr.data.frames import as_pandas, read_frame
 from jcrr.data.notes import Notes, listed, quoted
 from jcrr.data.options import Options
+from jcrr.data.record import PREFIX, Record, damaged, loads
 from jcrr.data.table import Table, spelled
 from jcrr.data.workbook import is_workbook, read_workbook
 from jcrr.errors import DataError, suggest
@@ -26,6 +29,10 @@ class Source:
     options: Options
     notes: Notes
     keep_empty_rows: bool = False
+    record: Record | None = None
+    """Set if `write` made the file."""
+    recorded: dict[str, Column] = field(default_factory=dict)
+    """The columns that the record describes, which the layout does not see."""
 
     @property
     def text(self) -> str:
@@ -39,17 +46,54 @@ class Source:
             table = read_workbook(self.content, self.options, self.notes)
         else:
             table = read_frame(self.content, self.notes, keep_empty_rows=self.keep_empty_rows)
-        return self.prepared(table)
+        return self.prepared(self._without_record(table))
 
     def prepared(self, table: Table) -> Table:
         """Apply the options that hold for any table."""
-        table = spelled(table, self.options)
         factors = [table.column(name, "factors") for name in self.options.factors]
         ignored = [table.column(name, "ignore") for name in self.options.ignore]
         if ignored:
             self.notes.add(f"Left out, as asked: {listed(quoted(column.name) for column in ignored)}.")
-        kept = table.without(*ignored).columns
-        return replace(table, columns=[replace(c, order=c.order or ()) if c in factors else c for c in kept])
+        kept = [
+            replace(c, order=c.order or ()) if c in factors else c for c in table.without(*ignored).columns
+        ]
+        headings = {name for entry in self.record.covariates for name in entry.columns} if self.record else ()
+        for column in (column for column in kept if column.name in headings):
+            self.recorded[column.name] = spelled(replace(table, columns=[column]), self.options).columns[0]
+        return spelled(replace(table, columns=[c for c in kept if c.name not in headings]), self.options)
+
+    def find_record(self) -> None:
+        """Take up the record of a file that `write` made, before a layout is chosen."""
+        if self.text.lstrip().startswith("/*"):
+            if found := re.search(rf"/\* {PREFIX}(\{{[^*]*)\*/", self.text):
+                self._adopt(found[1])
+        elif not self.text or "jcrr" in self.text.partition("\n")[0]:
+            _ = self.table
+
+    def _without_record(self, table: Table) -> Table:
+        named = [column for column in table.columns if re.fullmatch("jcrr_*", column.name) and column.is_text]
+        pieces = {c: v for c in named for v in c.values if v.startswith(PREFIX)}
+        if pieces:
+            if any(sum(v.startswith(PREFIX) for v in column.values) > 1 for column in pieces):
+                raise damaged()
+            self._adopt("".join(piece.removeprefix(PREFIX) for piece in pieces.values()))
+        elif table.named({"jcrr"}):
+            self.notes.doubt(
+                "The `jcrr` column has lost its settings, so the labels, intervals, environment "
+                "and ages are unknown unless you give them as options."
+            )
+        return table.without(*(pieces or table.named({"jcrr"})))
+
+    def _adopt(self, text: str) -> None:
+        """The file knows its own layout and coding; the user's other options come first."""
+        record = self.record = loads(text)
+        try:
+            own = ("layout", "coding", "histories")
+            stored = {k: v for k, v in record.options.items() if k in own or not self.options.given(k)}
+            self.options = replace(self.options, **stored)
+            _ = [set(entry.columns) for entry in record.covariates]
+        except (TypeError, AttributeError):
+            raise damaged() from None
 
 
 def open_source(source: Any, options: Options, notes: Notes) -> Source:

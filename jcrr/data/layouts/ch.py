@@ -53,7 +53,7 @@ def beside_histories(source: Source, histories: list[Column]) -> tuple[Table, np
 
 def _name_columns(source: Source, rest: Table, *, counted_already: bool) -> Table:
     options = source.options
-    tags = source.table.column(options.id, "id") if options.given("id") else None
+    tags = source.table.column(options.id, "id") if options.id is not None else None
     unnamed = rest.without(tags).columns
     if options.covariates:
         if len(options.covariates) != len(unnamed):
@@ -66,7 +66,7 @@ def _name_columns(source: Source, rest: Table, *, counted_already: bool) -> Tabl
         position = source.table.columns.index(numeric[-1])
         raise DataError(
             f"The table has no header, and {quoted(numeric[-1].name)} holds numbers that are not part of "
-            f"the histories. If they count animals, give freq={position - len(source.table.columns)}; if they "
+            f"the histories. If they are counts, give freq={position - len(source.table.columns)}; if they "
             f"are tags, id={position}; otherwise name the columns in `covariates`."
         )
     if tags:

@@ -24,7 +24,8 @@ def recognises(source: Source) -> bool:
     if not source.text:
         return any(name.upper().startswith("H:") for name in source.table.names)
     head = "\n".join(without_comments(source.text[:200_000]).lstrip().split("\n", 40)[:40])
-    return bool(re.search(r'(^|[\s,;"])H:\w*($|[\s,;"])', head, re.IGNORECASE))
+    above_data = re.split(r'(?m)^[ "]*\d', head, maxsplit=1)[0]
+    return bool(re.search(r'(^|[\s,;"])H:\w*($|[\s,;"])', above_data, re.IGNORECASE))
 
 
 def read(source: Source) -> Encounters:

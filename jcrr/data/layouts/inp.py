@@ -7,8 +7,10 @@ from dataclasses import replace
 from itertools import chain, islice
 
 import numpy as np
+import pandas as pd
 
 from jcrr.data.assemble import assemble
+from jcrr.data.column import Column
 from jcrr.data.decoding import without_comments
 from jcrr.data.encounters import Encounters
 from jcrr.data.groups import name_groups
@@ -16,11 +18,12 @@ from jcrr.data.header import Row
 from jcrr.data.histories import interpret, split_strings
 from jcrr.data.layouts.recovery_matrix import read_matrices
 from jcrr.data.notes import counted, quoted
+from jcrr.data.record import damaged
 from jcrr.data.source import Source
 from jcrr.data.table import Table, gather, spelled
 from jcrr.errors import DataError
 
-OPTIONS = {"coding", "groups", "covariates"}
+OPTIONS = {"coding", "groups", "covariates", "id"}
 
 _BLOCK = re.compile(r"([a-z][a-z -]{2,40}?)\s+group\s*=\s*\d+", re.IGNORECASE)
 _RECORD = re.compile(r"[0-9A-Za-z.]{2,}(\s+(-?[\d.,]+([eE][+-]?\d+)?|NA))+")
@@ -66,8 +69,18 @@ def read(source: Source) -> Encounters:
         )
     codes = split_strings(replace(history, name="history"), source.notes)
     counts, groups, rest = _columns(source, replace(table, columns=others), labels)
+    if source.record and source.record.options.get("id"):
+        rest = replace(rest, columns=[_tags(source.text, rest), *rest.columns])
     histories = interpret(codes, source.options.coding, source.notes)
     return assemble(source, histories, source.prepared(rest), counts, groups=groups)
+
+
+def _tags(text: str, table: Table) -> Column:
+    """`write` puts each tag in a comment before its history, as MARK's users do."""
+    codes, tags = pd.factorize(np.array(re.findall(r"(?m)^/\* (\S*) \*/ +\S", text), dtype=object))
+    if len(codes) != len(table):
+        raise damaged()
+    return Column("id", codes, tags, table.places)
 
 
 def _records(text: str, labels: dict[int, str], source: Source) -> Iterator[Row]:
@@ -123,7 +136,7 @@ def _columns(source: Source, table: Table, labels: dict[int, str]) -> tuple[np.n
             + (f" and the {len(names)} named in `covariates`." if names else ".")
         )
     try:
-        counts = np.column_stack([column.counts() for column in table.columns[:n_groups]])
+        counts = np.column_stack([column.counts(dot_is_decimal=True) for column in table.columns[:n_groups]])
     except DataError as error:
         hint = " If the last columns are covariates, name them in `covariates`." if n_groups > 1 else ""
         raise DataError(f"{error}{hint}") from None

@@ -105,7 +105,7 @@ def read(source: Source) -> Encounters:
     first = captures.earliest(~dead)
     removed = _check_fates(captures, fates, first)
     events = captures.spread(np.where(dead, DEAD, ALIVE).astype(np.int8), np.ones(len(table), bool), 0)
-    if repeats := len(table) - np.count_nonzero(events):
+    if repeats := len(table) - int(np.count_nonzero(events)):
         notes.add(
             f"{counted(repeats, 'repeated capture')} within an occasion merged: measurements are averaged, "
             "and a factor keeps its first value."
@@ -130,7 +130,8 @@ def _role(source: Source, option: str, candidates: list[Column]) -> Column:
     if len(candidates) != 1:
         names = listed((quoted(column.name) for column in candidates or source.table.columns), 20)
         raise DataError(f"A table with a row for each capture needs `{option}`: one of the columns {names}.")
-    source.notes.add(f"Column {quoted(candidates[0].name)} was taken as `{option}`.")
+    if key(candidates[0].name) != option:
+        source.notes.add(f"Column {quoted(candidates[0].name)} was taken as `{option}`.")
     return candidates[0]
 
 
@@ -200,7 +201,7 @@ def _histories(
     alive = events == ALIVE
     recoveries_only = dead.any() and np.count_nonzero(alive) == len(events)
     unsampled = ~alive.any(axis=0)
-    unsearched = ~events.any(axis=0) & ~recoveries_only
+    unsearched = np.logical_not(events.any(axis=0) | recoveries_only)
     if state is None:
         return Histories(events, unsampled, unsearched, "012" if dead.any() else "live")
     live = state.take(~dead, state.places.take(~dead))

@@ -3,7 +3,7 @@
 from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.data.releases import read_releases, release_columns
 from jcrr.data.source import Source
-from jcrr.data.table import RELEASED_NAMES
+from jcrr.data.table import RELEASED_NAMES, key
 from jcrr.errors import DataError
 
 OPTIONS = {"time"}
@@ -12,12 +12,12 @@ OPTIONS = {"time"}
 def recognises(source: Source) -> bool:
     """Never: a recovery table looks the same, and its likelihood is another."""
     released, later = release_columns(source.table)
-    if released and later and source.table.named(RELEASED_NAMES) and not source.options.given("id"):
-        if not released.parsed[1].any() and not source.options.given("histories"):
-            raise DataError(
-                "This table has a row for each release, but does not show what it counts. Give "
-                'layout="marray" for live recaptures, or layout="recoveries" for dead recoveries.'
-            )
+    by_animal = source.options.given("id") or source.options.given("histories")
+    if released and later and key(released.name) in RELEASED_NAMES and not by_animal:
+        raise DataError(
+            "This table has a row for each release, but does not show what it counts. Give "
+            'layout="marray" for live recaptures, or layout="recoveries" for dead recoveries.'
+        )
     return False
 
 

@@ -21,10 +21,10 @@ def read_matrices(source: Source, records: list[Row], labels: dict[int, str]) ->
         raise DataError("A recovery matrix has no columns for `covariates` or `age` to name.")
     blocks: dict[int, list[Row]] = {}
     for line, fields in records:
-        if found := re.fullmatch(r"recovery matrix group ?= ?(\d+) ?(.*)", " ".join(fields), re.IGNORECASE):
-            if found[2] or int(found[1]) in blocks:
+        if opening := re.fullmatch(r"recovery matrix group ?= ?(\d+) ?(.*)", " ".join(fields), re.IGNORECASE):
+            if opening[2] or int(opening[1]) in blocks:
                 raise DataError(f"Line {line} needs a group number of its own, and then a semicolon.")
-            block = blocks[int(found[1])] = []
+            block = blocks[int(opening[1])] = []
         elif wrong := [field for field in fields if not re.fullmatch(r"[0-9]{1,12}", field)]:
             raise DataError(f"Line {line}: {quoted(wrong[0])} is not a count, as a recovery matrix needs.")
         else:

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 
@@ -37,12 +38,12 @@ def read(source: Source) -> Encounters:
     timeline = None
     if table.has_header and options.coding != "ld":
         columns, timeline = _in_time_order(columns, source)
-    elif not table.has_header and not (options.layout or options.histories or options.given("freq")):
-        if len(table) > 2 and "0" not in _symbols(columns[-1]) and columns[-1] is table.columns[-1]:
-            raise DataError(
-                "The table has no header, and its last column has no 0, so it may count animals. "
-                'Give freq=-1 if it does, or layout="wide" if it is an occasion.'
-            )
+    unstated = not (table.has_header or options.layout or options.histories or options.given("freq"))
+    if unstated and len(table) > 2 and columns[-1] is table.columns[-1] and "0" not in _symbols(columns[-1]):
+        raise DataError(
+            "The table has no header, and its last column has no 0, so it may count animals. "
+            'Give freq=-1 if it does, or layout="wide" if it is an occasion.'
+        )
     rest, counts = beside_histories(source, columns)
     histories = interpret(
         join_cells(columns, source), options.coding, notes, may_be_pairs=not table.has_header
@@ -115,7 +116,7 @@ def _longest_run(columns: list[Column]) -> list[Column]:
         column = columns[position]
         column.refuse(
             [len(symbol) > 1 for symbol in _symbols(column)[:1000]] + [False] * (len(column.values) - 1000),
-            ", beside or between the occasions, and is no code. Correct it, or list the occasions in `histories`.",
+            " among the occasions, and is no code. Correct it, or list the occasions in `histories`.",
         )
     return longest
 
@@ -137,7 +138,7 @@ def _in_time_order(columns: list[Column], source: Source) -> tuple[list[Column],
         return columns, None
     times = parse_times([time for _, time in parts], source.options, "In the header")
     order = sorted(range(len(times)), key=times.__getitem__)
-    for one, other in zip(order, order[1:], strict=False):
+    for one, other in pairwise(order):
         if times[one] == times[other]:
             raise DataError(
                 f"The columns {quoted(columns[one].name)} and {quoted(columns[other].name)} are for the "
@@ -160,7 +161,7 @@ def join_cells(columns: list[Column], source: Source) -> Codes:
         if source.options.coding != "states":
             column.refuse(
                 [len(symbol) > 1 or not (symbol.isalnum() or symbol in ".") for symbol in own],
-                ', which is no code for an occasion: use 0 and 1. For states with longer names, give coding="states".',
+                ', which is no code: use 0 and 1. For states with longer names, give coding="states".',
             )
     symbols = sorted({symbol for own in written for symbol in own})
     check_states([symbol for symbol in symbols if symbol not in ("0", ".", _BLANK)])

@@ -1,0 +1,186 @@
+"""Subsets of the data, and states made from a covariate."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcrr.data.assemble import shared, static_frame
+from jcrr.data.encounters import ALIVE, DEAD, UNSEEN, Encounters
+from jcrr.data.histories import check_states
+from jcrr.data.notes import counted, listed, quoted
+from jcrr.data.options import choice, several
+from jcrr.data.selection import chosen_animals, chosen_occasions
+from jcrr.errors import DataError, suggest, warn
+
+
+def select(data: Encounters, animals: Any, occasions: Any) -> Encounters:
+    if animals is not None:
+        if not isinstance(animals, Mapping):
+            _refuse_m_array(data, "Choosing rows")
+        kept = _take(data, chosen_animals(data, animals))
+        data = _noted(kept, f"{kept.n_animals:,} of {counted(data.n_animals, 'animal')} selected.")
+    return data if occasions is None else _keep_occasions(data, chosen_occasions(data, occasions))
+
+
+def drop_first(data: Encounters) -> Encounters:
+    _refuse_m_array(data, "Dropping first captures")
+    dropped = np.arange(data.n_occasions) == data.first[:, None]
+    return _drop_captures(data, dropped, "Each animal's first capture was dropped")
+
+
+def cut(data: Encounters, name: str, breaks: Sequence[float], labels: Any, missing: str) -> Encounters:
+    if data.states is not None:
+        raise DataError("These data have states already.")
+    values = _measurements(data, name)
+    try:
+        edges = np.array(several(breaks), dtype=float)
+    except (TypeError, ValueError):
+        edges = np.array([])
+    if edges.ndim != 1 or not len(edges) or not np.isfinite(edges).all() or np.any(np.diff(edges) <= 0):
+        raise DataError(
+            f"`breaks` must be rising numbers, the lower ends of all classes but the first: {breaks!r}."
+        )
+    ends = [f"{edge:.12g}" for edge in edges]
+    default = [f"<{ends[0]}", *(f"[{low},{high})" for low, high in pairwise(ends)), f">={ends[-1]}"]
+    names = tuple(default if labels is None else map(str, several(labels)))
+    if len(set(names)) != len(names) or len(names) != len(default):
+        raise DataError(f"`labels` needs {len(default)} different names, one for each of {listed(default)}.")
+    check_states(names)
+    alive = data.events == ALIVE
+    unknown = alive & np.isnan(values)
+    if unknown.any() and choice("missing", missing, ("error", "drop")) == "error":
+        row, occasion = np.argwhere(unknown)[0]
+        raise DataError(
+            f"{quoted(name)} is missing at {counted(int(data.counts @ unknown.sum(axis=1)), 'capture')} (the "
+            f"first is history {row + 1} at occasion {data.labels[occasion]}), and each capture needs a "
+            'state. Give missing="drop" to leave those captures out, or model the covariate with a process.'
+        )
+    states = np.where(alive & ~unknown, np.searchsorted(edges, values, side="right"), -1).astype(np.int8)
+    if empty := [names[i] for i in range(len(names)) if not (states == i).any()]:
+        raise DataError(f"No capture has {quoted(name)} in the class {quoted(empty[0])}. Change `breaks`.")
+    data = replace(data, states=states, state_names=names, coding="states")
+    data = _noted(data, f"The states are classes of {quoted(name)}: {listed(default, 12)}.")
+    return (
+        _drop_captures(data, unknown, f"Captures with no {quoted(name)} were dropped")
+        if unknown.any()
+        else data
+    )
+
+
+def _measurements(data: Encounters, name: str) -> np.ndarray:
+    if name not in data.varying and name not in data.static:
+        choices = [*data.varying, *data.static.columns]
+        raise DataError(f"{quoted(name)} is not a covariate of the animals. {suggest(name, choices)}")
+    values = data.varying[name] if name in data.varying else data.static[name]
+    if values.dtype.kind != "f":
+        raise DataError(f"{quoted(name)} is a factor, and only numbers can be cut.")
+    return np.broadcast_to(np.asarray(values).reshape(len(values), -1), data.events.shape)
+
+
+def _refuse_m_array(data: Encounters, action: str) -> None:
+    if data.layout == "marray":
+        raise DataError(f"{action} needs each animal's whole history, which an m-array does not hold.")
+
+
+def _noted(data: Encounters, note: str) -> Encounters:
+    return replace(data, notes=(*data.notes, note))
+
+
+def _take(data: Encounters, rows: np.ndarray) -> Encounters:
+    if not len(rows):
+        raise DataError("No animal is left.")
+    events = data.events[rows]
+    states, names = data.states, data.state_names
+    if states is not None:
+        states = states[rows]
+        used = np.array([(states == i).any() for i in range(len(names))])
+        states = np.append(np.cumsum(used) - 1, -1).astype(np.int8)[states]
+        names = tuple(name for name, kept in zip(names, used, strict=True) if kept)
+    return replace(
+        data,
+        events=events,
+        counts=data.counts[rows],
+        removed=data.removed[rows],
+        ages=data.ages[rows],
+        unsampled=shared(data.unsampled[rows], events.shape),
+        unsearched=shared(data.unsearched[rows], events.shape),
+        static=static_frame({name: column.array[rows] for name, column in data.static.items()}, len(rows)),
+        varying={name: cells[rows] for name, cells in data.varying.items()},
+        states=states,
+        state_names=names,
+        ids=None if data.ids is None else data.ids[rows],
+    )
+
+
+def _drop_captures(data: Encounters, dropped: np.ndarray, action: str) -> Encounters:
+    """As if those captures had not happened: the animal enters later and older, or never."""
+    events = np.where(dropped, np.int8(UNSEEN), data.events)
+    alive = events == ALIVE
+    stays = alive.any(axis=1)
+    if lost := int(data.counts @ (data.removed & stays & dropped[np.arange(len(events)), data.last])):
+        warn(
+            f"{counted(lost, 'animal')} removed at a capture that was left out now count as removed at their "
+            "previous one. That lowers the estimate of survival if they are many."
+        )
+    thinned = replace(
+        data,
+        events=events,
+        ages=data.ages + (data.times[alive.argmax(axis=1)] - data.times[data.first]).round(9),
+        states=None if data.states is None else np.where(dropped, np.int8(-1), data.states),
+        varying={
+            name: np.where(dropped, np.array(None if cells.dtype == object else np.nan), cells)
+            for name, cells in data.varying.items()
+        },
+    )
+    left_out = counted(int(data.counts[~stays].sum()), "animal")
+    dead = int(data.counts @ (~stays & (events == DEAD).any(axis=1)))
+    found = f" ({dead:,} of them found dead)" if dead else ""
+    note = (
+        f"{action}." if stays.all() else f"{action}, and with that {left_out} with no other capture{found}."
+    )
+    return _noted(_take(thinned, np.flatnonzero(stays)), note)
+
+
+def _keep_occasions(data: Encounters, kept: np.ndarray) -> Encounters:
+    if len(kept) == data.n_occasions:
+        return data
+    merged = bool(np.any(np.diff(kept) > 1))
+    if merged:
+        _refuse_m_array(data, "Leaving out occasions between others")
+    dropped = ~np.isin(np.arange(data.n_occasions), kept)
+    gone = listed(label for label, out in zip(data.labels, dropped, strict=True) if out)
+    # An animal removed after the last kept occasion was still at large when these data end.
+    data = replace(data, removed=data.removed & (data.last <= kept[-1]))
+    data = _drop_captures(data, (data.events == ALIVE) & dropped, f"Occasions left out: {gone}")
+    if data.layout == "marray":
+        # A recapture whose release was left out is counted again in its own row of the array.
+        data = _take(data, np.flatnonzero(~data.removed | (data.first < data.last)))
+
+    def since_previous(mask: np.ndarray, combine: np.ufunc) -> np.ndarray:
+        """Over the old intervals that make each new one."""
+        return combine.reduceat(mask[:, : kept[-1] + 1], np.append(0, kept[:-1] + 1), axis=1)
+
+    events = np.where(since_previous(data.events == DEAD, np.logical_or), np.int8(DEAD), data.events[:, kept])
+    unsearched = since_previous(data.unsearched, np.logical_and)
+    if data.has_recoveries and (since_previous(data.unsearched, np.logical_or) != unsearched)[:, 1:].any():
+        warn("Intervals searched for dead animals are now joined to some that were not. Let `r` vary.")
+    rows = kept if len(data.environment) == data.n_occasions else kept[:-1]
+    environment = {name: column.array[rows] for name, column in data.environment.items()}
+    data = replace(
+        data,
+        events=events,
+        unsampled=shared(data.unsampled[:, kept], events.shape),
+        unsearched=shared(unsearched, events.shape),
+        labels=tuple(data.labels[i] for i in kept),
+        intervals=np.add.reduceat(data.intervals[: kept[-1]], kept[:-1]),
+        varying={name: cells[:, kept] for name, cells in data.varying.items()},
+        environment=static_frame(environment, len(rows)) if environment else pd.DataFrame(),
+        states=None if data.states is None else data.states[:, kept],
+    )
+    return (
+        _noted(data, "A joined interval has the covariates of its start.") if merged and environment else data
+    )

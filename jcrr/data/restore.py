@@ -1,0 +1,113 @@
+"""Put back what `write` stored in a file's record."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from urllib.parse import unquote
+
+import numpy as np
+import pandas as pd
+
+from jcrr.data.column import Column
+from jcrr.data.covariates import Values, as_cells, values_of
+from jcrr.data.encounters import ALIVE, Encounters
+from jcrr.data.histories import Histories
+from jcrr.data.notes import Notes, quoted
+from jcrr.data.record import Covariate, Record, damaged
+from jcrr.data.timeline import Timeline
+
+
+@contextmanager
+def _trusting() -> Iterator[None]:
+    """The record is text that anyone may have edited."""
+    try:
+        yield
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError):
+        raise damaged() from None
+
+
+def restore_histories(histories: Histories, record: Record) -> tuple[Histories, Timeline]:
+    with _trusting():
+        n, intervals = len(record.labels), np.array(record.intervals, dtype=float)
+        pairs, events = histories.coding == "ld", histories.events
+        if (
+            events.shape[1] - n not in (0, pairs)
+            or events[:, n:].any()
+            or intervals.shape != (n - 1,)
+            or not np.all(np.isfinite(intervals) & (intervals > 0))
+            or len(set(record.labels)) < n
+        ):
+            raise damaged()
+        unsampled, unsearched = histories.unsampled[:, :n].copy(), histories.unsearched[:, :n].copy()
+        if pairs and events.shape[1] == n:
+            unsampled[:, -1] = False
+        unsampled[:, record.unsampled] = True
+        unsearched[:, record.unsearched] = True
+        states = None
+        if record.states:
+            order = [list(record.states).index(code) for code in histories.state_names or ("1",)]
+            written = np.where(events == ALIVE, 0, -1) if histories.states is None else histories.states
+            states = np.array([*order, -1], dtype=np.int8)[written[:, :n]]
+        names = tuple(map(str, record.states.values()))
+        restored = Histories(events[:, :n], unsampled, unsearched, histories.coding, states, names)
+        return restored, Timeline(tuple(record.labels), intervals, str(record.time_unit))
+
+
+def restore_covariates(
+    columns: Mapping[str, Column], record: Record, notes: Notes
+) -> tuple[dict[str, Values], dict[str, np.ndarray]]:
+    static, varying = {}, {}
+    with _trusting():
+        for covariate in record.covariates:
+            if not set(covariate.columns) <= set(columns):
+                notes.add(f"The covariate {quoted(covariate.name)} is no longer whole, and was left out.")
+                continue
+            values = [_values(columns[heading], covariate, notes) for heading in covariate.columns]
+            if len(values) == 1:
+                static[covariate.name] = values[0]
+            elif len(values) == len(record.labels):
+                varying[covariate.name] = np.column_stack([as_cells(one) for one in values])
+            else:
+                raise damaged()
+    return static, varying
+
+
+def _values(column: Column, covariate: Covariate, notes: Notes) -> Values:
+    if covariate.levels is None and column.order is not None:
+        return values_of(column, notes)
+    if covariate.levels is None:
+        numbers, words = column.parsed
+        column.refuse(words | np.isinf(numbers), ", where a number is needed.")
+        return numbers[column.codes]
+    if covariate.coded:
+        codes = np.nan_to_num(column.parsed[0]).astype(np.int64) - 1
+        return pd.Categorical.from_codes(codes[column.codes], covariate.levels)
+    known = set(column.texts) <= {*covariate.levels, ""}
+    return replace(column, order=covariate.levels).factor(Notes() if known else notes)
+
+
+def restore_study(data: Encounters, record: Record) -> Encounters:
+    with _trusting():
+        environment = pd.DataFrame(
+            {
+                name: pd.Categorical(entry["values"], categories=entry["levels"])
+                if "levels" in entry
+                else np.array(entry["values"], dtype=float)
+                for name, entry in record.environment.items()
+            }
+        )
+        if len(environment) not in (0, data.n_occasions - 1, data.n_occasions):
+            raise damaged()
+    ids = data.ids
+    if record.encoded_ids and ids is not None:
+        ids = np.array([unquote(tag) for tag in ids], dtype=object)
+    # Rows may have been added since, so the histories have the last word.
+    recaptured = bool((np.count_nonzero(data.events == ALIVE, axis=1) > 1).any())
+    return replace(
+        data,
+        environment=environment,
+        ids=ids,
+        layout=record.layout,
+        has_recaptures=bool(record.has_recaptures) or recaptured,
+        has_recoveries=bool(record.has_recoveries) or data.has_recoveries,
+    )

@@ -1,0 +1,131 @@
+"""What was understood of the data, as text and as HTML."""
+
+import html
+import textwrap
+
+import numpy as np
+import pandas as pd
+
+from jcrr.data.encounters import ALIVE, DEAD, Encounters
+from jcrr.data.notes import counted, listed
+
+_LAYOUTS = {
+    "inp": "MARK .inp",
+    "headed": "U-CARE headed",
+    "ch": "history strings",
+    "wide": "a column for each occasion",
+    "long": "a row for each encounter",
+    "marray": "m-array",
+    "recoveries": "recovery table",
+}
+_CODINGS = {
+    "live": "1 is seen alive",
+    "012": "1 is seen alive, 2 is found dead since the previous occasion",
+    "ld": "live-dead pairs",
+    "states": "each code is a state",
+}
+
+
+def as_text(data: Encounters) -> str:
+    facts = _facts(data)
+    indent = min(max(len(name) for name, _ in facts), 24) + 4
+    lines = [_headline(data)]
+    for name, fact in facts:
+        start = f"  {name:<{indent - 4}}  "
+        lines.append(textwrap.fill(fact, 100, initial_indent=start, subsequent_indent=" " * indent))
+    # Users' names must not carry control codes to a terminal.
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in "\n".join(lines))
+
+
+def as_html(data: Encounters) -> str:
+    left = 'style="text-align:left;vertical-align:top"'
+    rows = "".join(
+        f"<tr><th {left}>{html.escape(name)}</th><td {left}>{html.escape(fact)}</td></tr>"
+        for name, fact in _facts(data)
+    )
+    return f"<div><p><strong>{html.escape(_headline(data))}</strong></p><table>{rows}</table></div>"
+
+
+def _headline(data: Encounters) -> str:
+    sizes = (data.n_animals, "animal"), (data.n_occasions, "occasion"), (data.n_encounters, "encounter")
+    return ", ".join(counted(*size) for size in sizes)
+
+
+def _facts(data: Encounters) -> list[tuple[str, str]]:
+    facts = [("Layout", f"{data.layout} ({_LAYOUTS.get(data.layout, 'made in memory')})")]
+    if data.layout not in ("long", "marray", "recoveries"):
+        facts.append(("Coding", f"{data.coding} ({_CODINGS.get(data.coding, 'made in memory')})"))
+    facts += [("Occasions", listed(data.labels)), ("Intervals", _intervals(data))]
+    if data.has_recaptures:
+        facts += _gaps(data, "Not sampled", data.unsampled, 0)
+    if data.has_recoveries:
+        facts += _gaps(data, "Not searched", data.unsearched, 1)
+    facts.append(("Encounters", _encounters(data)))
+    if data.states is not None:
+        captures = [int(data.counts @ (data.states == i).sum(axis=1)) for i in range(len(data.state_names))]
+        states = (
+            f"{name} ({counted(n, 'capture')})" for name, n in zip(data.state_names, captures, strict=True)
+        )
+        facts.append(("States", listed(states, 12)))
+    if data.ages.any():
+        facts.append(("Age at marking", _range(data.ages)))
+    # The rows of an m-array are releases, so its counts are not numbers of animals.
+    unit = "release" if data.layout == "marray" else "animal"
+    for name, column in data.static.items():
+        facts.append((str(name), f"fixed for an animal; {_values(column, data.counts, unit)}"))
+    alive = data.events == ALIVE
+    for name, cells in data.varying.items():
+        weights = np.repeat(data.counts, alive.sum(axis=1))
+        facts.append((name, f"varies with time; {_values(pd.Series(cells[alive]), weights, 'capture')}"))
+    unit = "occasion" if len(data.environment) == data.n_occasions else "interval"
+    for name, column in data.environment.items():
+        facts.append((str(name), f"for each {unit}; {_values(column, np.ones(len(column), int), unit)}"))
+    return facts + [("Note", note) for note in data.notes]
+
+
+def _intervals(data: Encounters) -> str:
+    lengths = [f"{length:.4g}" for length in data.intervals]
+    shown = f"all {lengths[0]}" if len(set(lengths)) == 1 else listed(lengths, 12)
+    return f"{shown} (time unit: {data.time_unit})" if data.time_unit else shown
+
+
+def _gaps(data: Encounters, name: str, mask: np.ndarray, start: int) -> list[tuple[str, str]]:
+    whole = mask.all(axis=0)
+    parts = []
+    for occasions, who in [(whole, ""), (mask.any(axis=0) & ~whole, " (some animals)")]:
+        if labels := [data.labels[i] for i in np.flatnonzero(occasions) if i >= start]:
+            parts.append(listed(labels, 12) + who)
+    return [(name, "; ".join(parts))] if parts else []
+
+
+def _encounters(data: Encounters) -> str:
+    dead = int(data.counts @ (data.events == DEAD).any(axis=1))
+    parts = [counted(data.n_animals, "first capture")]
+    if data.has_recaptures:
+        parts.append(counted(data.n_encounters - data.n_animals - dead, "live recapture"))
+    if data.has_recoveries:
+        parts.append(
+            counted(dead, "dead recovery", "dead recoveries") + ("" if data.has_recaptures else " only")
+        )
+    if data.removed.any() and data.layout != "marray":
+        parts.append(f"{int(data.counts @ data.removed):,} removed on capture")
+    return ", ".join(parts)
+
+
+def _range(numbers: np.ndarray) -> str:
+    low, high = numbers.min(), numbers.max()
+    return f"always {low:g}" if low == high else f"{low:g} to {high:g}"
+
+
+def _values(column: pd.Series, weights: np.ndarray, unit: str) -> str:
+    known = column.notna().to_numpy()
+    if not known.any():
+        return "no values"
+    if column.dtype.kind in "fiub":
+        shown = f"number, {_range(column.to_numpy(dtype=float)[known])}"
+    else:
+        factor = pd.Categorical(column)
+        totals = np.bincount(factor.codes[known], weights[known], len(factor.categories))
+        levels = [f"{level} ({total:,.0f})" for level, total in zip(factor.categories, totals, strict=True)]
+        shown = f"factor with {counted(len(levels), 'level')}: {listed(levels)}"
+    return shown if known.all() else f"{shown}; missing for {counted(int(weights[~known].sum()), unit)}"
