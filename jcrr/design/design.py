@@ -1,0 +1,70 @@
+"""A formula's columns and penalties, with the knots and levels that it learnt from the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from jcrr import limits
+from jcrr.design import smooths, terms
+from jcrr.design.formula import Formula
+from jcrr.design.terms import Parametric, Rows, Term
+from jcrr.design.values import Frame
+from jcrr.errors import ModelError
+
+
+@dataclass(frozen=True)
+class Design:
+    terms: tuple[Term, ...] = ()
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for term in self.terms for name in term.names)
+
+    @cached_property
+    def slices(self) -> tuple[slice, ...]:
+        """Each term's columns."""
+        ends = accumulate((len(term.names) for term in self.terms), initial=0)
+        return tuple(slice(start, stop) for start, stop in pairwise(ends))
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return variables_of(self.terms)
+
+    def matrix(self, frame: Frame, size: int, *, random: bool = True) -> np.ndarray:
+        matrix = np.zeros((size, len(self.names)))
+        for term, columns in zip(self.terms, self.slices, strict=True):
+            if random or not term.random:
+                matrix[:, columns] = term.columns(frame, size)
+        return matrix
+
+    def unknown(self, frame: Frame, size: int) -> np.ndarray:
+        """The rows whose combination of levels the data did not have."""
+        marks = [term.unknown(frame, size) for term in self.terms if not term.random]
+        return np.any([np.zeros(size, bool), *marks], axis=0)
+
+
+def variables_of(chosen: Sequence[Term]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for term in chosen for name in term.variables))
+
+
+def learn(formula: Formula, rows: Rows, sample: smooths.Sample) -> Design:
+    # Curves are centred, so each needs a term that carries its level: `by`, or else the intercept.
+    curves = [call for call in formula.smooths if not smooths.is_random(call)]
+    products = [*formula.products, *((call.by,) for call in curves if call.by)]
+    parametric: list[Parametric] = []
+    for parts in sorted(dict.fromkeys(products), key=len):
+        parametric.append(terms.learn(parts, parametric, rows))
+    if any(call.by is None for call in curves) and all(term.numerics for term in parametric):
+        parametric.insert(0, terms.learn((), [], rows))
+    penalised = [smooth for call in formula.smooths for smooth in smooths.learn(call, rows, sample)]
+    learnt: list[Term] = [*parametric, *penalised]
+    design = Design(tuple(learnt))
+    if len(design.names) > limits.COLUMNS:
+        raise ModelError(f"It has {len(design.names):,} coefficients, and the limit is {limits.COLUMNS:,}.")
+    labels = [smooth.label for smooth in penalised]
+    if twice := [label for label in labels if labels.count(label) > 1]:
+        raise ModelError(f"`{twice[0]}` is in the formula twice. Keep one.")
+    return design

@@ -1,0 +1,64 @@
+"""What a variable or an expression evaluates to: numbers, or a factor."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+Value = Any  # a float array or a pandas Categorical
+Frame = Mapping[str, Value]
+
+
+def is_factor(value: Value) -> bool:
+    return isinstance(value, pd.Categorical)
+
+
+def level_name(level: object) -> str:
+    """The one spelling of a level, so that 1983, 1983.0 and "1983" are the same."""
+    if isinstance(level, float | np.floating):
+        return f"{level:.15g}"
+    return str(level)
+
+
+def level_names(factor: pd.Categorical) -> list[str]:
+    return [level_name(level) for level in factor.categories]
+
+
+def as_factor(value: Value) -> pd.Categorical:
+    return value if is_factor(value) else pd.Categorical(value)
+
+
+def take(frame: Frame, rows: np.ndarray) -> dict[str, Value]:
+    return {name: value[rows] for name, value in frame.items()}
+
+
+def concatenate(frames: list[dict[str, Value]]) -> dict[str, Value]:
+    """Rows of several frames whose factors have the same categories."""
+
+    def join(values: list[Value]) -> Value:
+        if is_factor(values[0]):
+            return pd.Categorical.from_codes(np.concatenate([v.codes for v in values]), dtype=values[0].dtype)
+        return np.concatenate(values)
+
+    return {name: join([frame[name] for frame in frames]) for name in frames[0]}
+
+
+def distinct(codes: list[np.ndarray], size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Number the distinct combinations of non-negative integer codes, in order of appearance.
+
+    Returns each row's number, and the first row that has each number.
+    """
+    key, span = np.zeros(size, np.int64), 1
+    for code in codes:
+        width = int(code.max(initial=0)) + 1
+        if span * width >= 2**62:
+            key, uniques = pd.factorize(key)
+            span = len(uniques)
+        key *= width
+        key += code
+        span *= width
+    index, uniques = pd.factorize(key)
+    first = np.empty(len(uniques), np.int64)
+    first[index[::-1]] = np.arange(size - 1, -1, -1)
+    return index.astype(np.int32), first

@@ -1,0 +1,68 @@
+"""Reasons to doubt a fit, each with what to do about it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jcrr.inference import integration
+from jcrr.inference.estimation import Estimate
+from jcrr.inference.fit import Fit
+from jcrr.inference.spectrum import Spectrum
+from jcrr.model.model import Model
+
+CROWDED = 0.8  # the share of a smooth's columns at which its edf suggests that it needs more
+
+
+def is_unintegrated(found: Estimate) -> bool:
+    return not found.grid_error < 10 * integration.TOLERANCE
+
+
+def doubts(fit: Fit, found: Estimate, asked: Model) -> Iterator[str]:
+    if not fit.converged:
+        yield f"Not converged: {_cause(fit, found)}"
+    elif fit.grid_error >= integration.TOLERANCE:
+        yield f"A finer grid still moves the log-likelihood by {fit.grid_error:.2g}. {_GRID_ADVICE}"
+    process = asked.specification.process
+    if process is not None and process.grid is not None and fit.model.grid is not asked.grid:
+        assert fit.model.grid is not None
+        yield (
+            f"`grid={process.grid}` was too coarse or too narrow, so the model was refitted on "
+            f"{len(fit.model.grid)} points. Leave `grid` out."
+        )
+    if fit.starts[1] > 1 and fit.starts[0] == 1:
+        yield f"Only 1 of {fit.starts[1]} starts reached this maximum, so there may be a higher one. Raise `starts`."
+    if fit.scores is not None and (failed := fit.scores["failed"].gt(0).sum()):
+        yield f"Refits failed for {failed} of {len(fit.scores)} candidates, which were ranked last. See `scores`."
+    for label, row in fit.smoothing.iterrows():
+        if (
+            row["chosen_by"] != "given"
+            and np.isnan(row["sd"])
+            and row["edf"] > max(CROWDED * row["columns"], 3)
+        ):
+            yield f"`{label}` uses {row['edf']:.1f} of its {row['columns']} degrees of freedom. Try a larger `k`."
+
+
+_GRID_ADVICE = "Check for an SD of the process near 0, and for `bins` or a comparison on its covariate."
+
+
+def _cause(fit: Fit, found: Estimate) -> str:
+    model, point = fit.model, fit.point
+    if not np.isfinite(found.optimum.decrement):
+        return "the derivatives are not finite. Look for wild covariate values, or simplify the model."
+    if is_unintegrated(found):
+        return f"a finer grid still moves the log-likelihood by {fit.grid_error:.2g}. {_GRID_ADVICE}"
+    if found.optimum.converged and fit.precision.is_maximum:
+        return "the smoothing parameters did not settle. Fix them with `sp`, or lower `k`."
+    penalty = found.problem.penalty(found.sp)
+    spectrum = Spectrum.of(point.information, penalty)
+    gains = ((point.score - penalty * point.z) @ spectrum.directions) ** 2 / np.maximum(
+        np.abs(spectrum.sizes), 1e-7
+    )
+    worst = spectrum.directions[:, 0 if found.optimum.converged else gains.argmax()]
+    at = int(np.argmax(np.abs(model.basis @ worst) / np.linalg.norm(model.basis, axis=1)))
+    name, owner = model.parameter_names[at], next(p for p in model.predictors.values() if at < p.columns.stop)
+    if owner.link in ("log", "identity"):
+        return f"`{name}` takes the rate to 0 or 1, where the {owner.link} link ends. Use the logit, or fix that cell."
+    if found.optimum.converged:
+        return f"the search stopped at a saddle, along `{name}`. Raise `starts`, or simplify that term."
+    return f"`{name}` is still moving, at {fit.theta[at]:.3g}. Fix it, pool its level with another, or simplify the model."

@@ -1,0 +1,120 @@
+"""Many searches by one compiled program, a chunk at a time, on every device."""
+
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import groupby, islice
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from jcrr.inference import programs
+from jcrr.inference.lbfgs import Search
+from jcrr.inference.problem import Problem
+from jcrr.likelihood.objective import Objective
+
+ACCELERATOR_BUDGET = 20_000_000  # numbers in the likelihoods that one GPU computes side by side
+
+
+class Task(NamedTuple):
+    problem: Problem
+    penalty: np.ndarray
+    start: np.ndarray
+    whitening: np.ndarray
+    """The directions in which z may move, scaled by their standard errors. A column of zeros is ignored."""
+    tolerance: float = 1e-7
+    evaluations: int = 1000
+
+
+class Outcome(NamedTuple):
+    z: np.ndarray
+    loss: float
+    """Minus the penalised log-likelihood."""
+    converged: bool
+    evaluations: int
+
+
+def descend(task: Task) -> Outcome:
+    return _run([task], 1, [])[0]
+
+
+def descend_all(tasks: Iterable[Task]) -> Iterator[tuple[Task, Outcome]]:
+    """Each task with its outcome, in order. Tasks are drawn only as they are needed."""
+    devices = jax.local_devices()
+    on_cpu = devices[0].platform == "cpu"
+    # A CPU gains nothing from running searches in lockstep, but each core can take a chunk of its own.
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    threads = (
+        min(cores, int(os.environ.get("OMP_NUM_THREADS") or cores)) if on_cpu and len(devices) == 1 else 1
+    )
+    running: deque[tuple[list[Task], Future[list[Outcome]]]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        compiled = set()
+        for (shapes, effort), alike in groupby(tasks, _shapes):
+            size = len(devices) * (1 if on_cpu else int(np.clip(ACCELERATOR_BUDGET // effort, 1, 64)))
+            while chunk := list(islice(alike, size)):
+                running.append((chunk, pool.submit(_run, chunk, size, devices)))
+                # The first chunk runs alone, so that no two threads compile the same program.
+                while len(running) > (2 * threads if shapes in compiled else 0):
+                    yield from _collect(*running.popleft())
+                compiled.add(shapes)
+        while running:
+            yield from _collect(*running.popleft())
+
+
+def _collect(chunk: list[Task], future: Future[list[Outcome]]) -> Iterator[tuple[Task, Outcome]]:
+    return zip(chunk, future.result(), strict=True)
+
+
+def _shapes(task: Task) -> tuple[Any, int]:
+    assembly = task.problem.model.assembly
+    leaves, structure = jax.tree.flatten(assembly.kernel)
+    return (structure, *(leaf.shape for leaf in leaves)), assembly.effort
+
+
+def arguments(tasks: list[Task]) -> tuple[Objective, Search]:
+    """The arguments of `programs.descend` for tasks of the same shapes."""
+    kernels = [task.problem.model.assembly.kernel for task in tasks]
+    kernel = kernels[0] if all(each is kernels[0] for each in kernels) else _stack(kernels)
+    counts = [task.problem.objective.counts for task in tasks]
+    searches = []
+    for task in tasks:
+        model, pad = task.problem.model, task.problem.model.assembly.pad
+        penalty = np.divide(
+            task.penalty, np.diag(model.basis) ** 2, out=0 * task.penalty, where=task.penalty > 0
+        )
+        whitening = pad(model.basis @ task.whitening, 2)
+        searches.append(Search(pad(model.basis @ task.start), whitening, pad(penalty), *task[4:]))  # type: ignore[arg-type]
+    return Objective(kernel, _stack(counts)), _stack(searches)
+
+
+def _stack(trees: list[Any]) -> Any:
+    return jax.tree.map(
+        lambda *leaves: np.stack(leaves) if leaves[1:] else np.asarray(leaves[0])[None], *trees
+    )
+
+
+def _run(tasks: list[Task], size: int, devices: list[Any]) -> list[Outcome]:
+    idle = [tasks[0]._replace(evaluations=0)] * (size - len(tasks))
+    with jax.enable_x64():
+        objective, search = arguments(tasks + idle)
+        if len(devices) > 1:
+            mesh = Mesh(np.array(devices), "batch")
+            split, whole = NamedSharding(mesh, PartitionSpec("batch")), NamedSharding(mesh, PartitionSpec())
+            shared = objective.kernel is tasks[0].problem.model.assembly.kernel
+            objective, search = jax.device_put(
+                (objective, search), (Objective(whole if shared else split, split), split)
+            )  # type: ignore[arg-type]
+        u, loss, converged, evaluations = jax.device_get(programs.descend(objective, search))
+    return [
+        Outcome(
+            task.start + task.whitening @ u[at, : task.whitening.shape[1]],
+            float(loss[at]),
+            bool(converged[at]),
+            int(evaluations[at]),
+        )
+        for at, task in enumerate(tasks)
+    ]

@@ -1,0 +1,71 @@
+"""Which combinations of coefficients the data can estimate, and the covariance of those that they do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jcrr.inference.problem import Point, Problem
+from jcrr.inference.spectrum import FLAT, Spectrum
+
+STEP = 1e-5  # central differences are then exact to about 1e-9
+REDUNDANT = 1e-7  # of the largest singular value
+LOADING = 1e-3  # a smaller share of an unknown direction is rounding error
+
+
+@dataclass(frozen=True)
+class Precision:
+    """All in the model's scaled coordinates."""
+
+    root: np.ndarray
+    """`root @ root.T` is the inverse of the penalised information, without the flat directions."""
+    redundant: np.ndarray
+    """Columns: the directions along which no history's probability changes, at any coefficients."""
+    flat: np.ndarray
+    """Columns: the directions with no information at the estimate. They include those to a boundary."""
+    is_maximum: bool
+
+    @classmethod
+    def at(cls, problem: Problem, point: Point, penalty: np.ndarray) -> "Precision":
+        size = len(point.z)
+        if not np.isfinite(point.information).all():
+            return cls(np.full((size, size), np.nan), np.zeros((size, 0)), np.zeros((size, 0)), False)
+        spectrum = Spectrum.of(point.information, penalty)
+        sizes = np.abs(spectrum.sizes)
+        # A redundant model has a singular Hessian, so most fits need no further test.
+        suspect = sizes.min(initial=np.inf) < max(100 * FLAT, 1e-7 * sizes.max(initial=0))
+        redundant = redundant_directions(problem) if suspect else np.zeros((size, 0))
+        flat = sizes < FLAT
+        flat[np.argsort(sizes)[: redundant.shape[1]]] = True
+        curved = ~flat & (spectrum.sizes > 0)
+        root = spectrum.directions[:, curved] / np.sqrt(spectrum.sizes[curved])
+        return cls(root, redundant, spectrum.directions[:, ~curved], bool((curved | flat).all()))
+
+    def loads_on(self, directions: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Which linear functions of z change along some of the directions."""
+        return np.linalg.norm(rows @ directions, axis=1) > LOADING * np.linalg.norm(rows, axis=1)
+
+
+def redundant_directions(problem: Problem) -> np.ndarray:
+    """The null space of the histories' scores, at a random point inside the parameter space.
+
+    The Hessian at the estimate would not do: it loses an estimate on a boundary, which is estimable.
+    """
+    model, random = problem.model, np.random.default_rng(0)
+    z, free = problem.start.copy(), np.flatnonzero(~model.penalised)
+    for predictor in model.predictors.values():
+        count = len(predictor.design.names)
+        size = (0.3 if predictor.is_probability else 0.02) * (
+            0.5 if predictor.link in ("log", "identity") else 1
+        )
+        z[predictor.columns] += size * random.uniform(-1, 1, count) * np.sqrt(3 / max(count, 1))
+    present = problem.animals > 0
+    scores = np.zeros((present.sum() + len(free), len(free)), order="F")
+    for column, step in enumerate(STEP * np.eye(len(z))[free]):
+        scores[: present.sum(), column] = (problem.log_histories(z + step) - problem.log_histories(z - step))[
+            present
+        ]
+    _, sizes, vectors = np.linalg.svd(np.linalg.qr(scores, mode="r"))
+    null = sizes <= REDUNDANT * max(sizes.max(initial=0), STEP)
+    directions = np.zeros((len(z), null.sum()))
+    directions[free] = vectors[null].T
+    return directions

@@ -1,0 +1,137 @@
+"""From a problem to its estimate: starts, smoothness and the grid."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from jcrr.design.steps import describe_history
+from jcrr.errors import ModelError
+from jcrr.inference import batch, integration, optimiser, reml
+from jcrr.inference.optimiser import Optimum
+from jcrr.inference.problem import Problem
+from jcrr.inference.refit import Refitter
+from jcrr.inference.search import Selection, search
+from jcrr.inference.spectrum import Spectrum
+
+AGREE = 0.01  # of the penalised log-likelihood, for two starts to have found the same maximum
+REGRIDS = 5
+
+
+@dataclass(frozen=True)
+class Estimate:
+    problem: Problem
+    """With the grid that was settled on."""
+    optimum: Optimum
+    sp: np.ndarray
+    settled: bool
+    grid_error: float = 0.0
+    agreeing: int = 1
+    scores: pd.DataFrame | None = None
+
+    @property
+    def converged(self) -> bool:
+        return self.optimum.converged and self.settled
+
+
+def quietly(steps: int = 1, note: str = "") -> None:
+    """Progress that no one is shown."""
+
+
+def estimate(
+    problem: Problem,
+    selection: Selection,
+    *,
+    z: np.ndarray | None = None,
+    sp: np.ndarray | None = None,
+    starts: int = 1,
+    check_grid: bool = True,
+    advance: Callable[..., None] = quietly,
+) -> Estimate:
+    """`z` and `sp` are starting values."""
+    advance(note="compiling")
+    point = problem.point(problem.start if z is None else z)
+    if not point.loglik > -1e20:
+        _refuse_impossible(problem, point.z)
+    advance(note="maximising")
+    found = Estimate(
+        problem, *reml.select(problem, point, reml.first_guess(problem, point) if sp is None else sp, advance)
+    )
+    found = _improve(found, optimiser.confirm(problem, problem.penalty(found.sp), found.optimum), advance)
+    if starts > 1 and np.isfinite(found.optimum.decrement):
+        advance(note=f"trying {starts} starts")
+        found = _restart(found, starts, selection.seed, advance)
+    if check_grid:
+        found = _regrid(found, advance)
+    if (
+        selection.method == "reml"
+        or not reml.chosen(problem).any()
+        or not np.isfinite(found.optimum.decrement)
+    ):
+        return found
+    problem = found.problem
+    refitter = Refitter(problem, found.optimum.point, found.sp)
+    sp, scores = search(refitter, selection, advance)
+    optimum = optimiser.maximise(problem, problem.penalty(sp), problem.point(refitter.start))
+    error = integration.check(problem, optimum.point)[0] if check_grid else 0.0
+    return replace(found, optimum=optimum, sp=sp, settled=True, scores=scores, grid_error=error)
+
+
+def _improve(found: Estimate, optimum: Optimum, advance: Callable[..., None]) -> Estimate:
+    if optimum is found.optimum:
+        return found
+    optimum, sp, settled = reml.select(found.problem, optimum.point, found.sp, advance)
+    return replace(found, optimum=optimum, sp=sp, settled=settled)
+
+
+def _restart(found: Estimate, starts: int, seed: int, advance: Callable[..., None]) -> Estimate:
+    """The other starts scatter each linear predictor about the first by 1 or so."""
+    problem, random = found.problem, np.random.default_rng(seed)
+    penalty, spread = problem.penalty(found.sp), np.zeros(len(problem.start))
+    for predictor in problem.model.predictors.values():
+        bounded = predictor.link in ("log", "identity") or not predictor.is_probability
+        spread[predictor.columns] = (0.2 if bounded else 1.0) / np.sqrt(max(len(predictor.design.names), 1))
+    spread[problem.model.penalised] = 0
+    whitening = Spectrum.of(problem.point(problem.start).information, penalty).whitening(floor=1.0)
+    tasks = (
+        batch.Task(problem, penalty, problem.start + spread * random.normal(size=len(spread)), whitening)
+        for _ in range(starts - 1)
+    )
+    others = [outcome for _, outcome in batch.descend_all(tasks)]
+    losses = np.array([found.optimum.point.loss(penalty), *(outcome.loss for outcome in others)])
+    found = replace(found, agreeing=int((losses < losses.min() + AGREE).sum()))
+    if losses.min() > losses[0] - 1e-4:
+        return found
+    best = problem.point(others[int(losses.argmin()) - 1].z)
+    return _improve(found, optimiser.maximise(problem, penalty, best), advance)
+
+
+def _regrid(found: Estimate, advance: Callable[..., None]) -> Estimate:
+    for left in reversed(range(REGRIDS + 1)):
+        if found.problem.model.grid is not None:
+            advance(note="checking the grid")
+        error, grid = integration.check(found.problem, found.optimum.point)
+        if grid is None or not left:
+            break
+        advance(note=f"refitting on {len(grid)} grid points")
+        problem = Problem(found.problem.model.remade(grid=grid), found.problem.weights)
+        # A fit that has exploited a coarse grid is no place to start from.
+        z = (
+            max(found.optimum.point.z, problem.start, key=problem.loglik)
+            if error > 1
+            else found.optimum.point.z
+        )
+        optimum, sp, settled = reml.select(problem, problem.point(z), found.sp, advance)
+        found = replace(found, problem=problem, optimum=optimum, sp=sp, settled=settled)
+    return replace(found, grid_error=error)
+
+
+def _refuse_impossible(problem: Problem, z: np.ndarray) -> None:
+    impossible = ~(problem.log_histories(z) > -1e20) & (problem.animals > 0)
+    animal = describe_history(problem.model.data, int(impossible.argmax()))
+    others = f", and so have {impossible.sum() - 1} others" if impossible.sum() > 1 else ""
+    raise ModelError(
+        f"Under this model {animal} has probability 0{others}. A rate that is fixed at 0 or 1 rules it out, "
+        "or a covariate has a wild value. Free the rate, or correct the history."
+    )

@@ -1,0 +1,143 @@
+"""The verb `fit`."""
+
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jcrr.errors import ModelError, suggest, warn
+from jcrr.inference import advice, reml
+from jcrr.inference.estimability import Precision
+from jcrr.inference.estimation import Estimate, estimate
+from jcrr.inference.fit import Fit
+from jcrr.inference.intervals import normal_quantile
+from jcrr.inference.problem import Problem
+from jcrr.inference.search import Selection
+from jcrr.model.model import Model
+from jcrr.progress import track
+
+METHODS = ("reml", "aic", "cv")
+MULTISTATE_STARTS = 10
+
+
+def fit(
+    model: Model,
+    *,
+    smoothing: str = "reml",
+    sp_grid: Any = None,
+    folds: int = 10,
+    holdout: float | None = None,
+    c_hat: float = 1.0,
+    starts: int | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> Fit:
+    """Maximise the (penalised) likelihood.
+
+    `smoothing` chooses each `sp` that the formulas leave open: "reml", or "aic" or "cv" over `sp_grid`, which
+    is one list for all the smooths or a mapping from their names to lists. Cross-validation leaves out each
+    release row of an array, and otherwise each of `folds` folds of the animals; with `holdout`, it leaves out
+    that share of them, `folds` times. `c_hat` is the overdispersion. `starts` is 10 with states, and else 1.
+    `seed` sets the folds and the starts.
+    """
+    if not isinstance(model, Model):
+        raise ModelError(
+            f"`fit` takes a `jcrr.Model`, not a {type(model).__name__}. Write `jcrr.fit(jcrr.Model(data))`."
+        )
+    if starts is None:
+        starts = MULTISTATE_STARTS if "psi" in model.predictors else 1
+    selection = Selection(smoothing, sp_grid, folds, holdout, seed)
+    _check(selection, c_hat, starts)
+    with track("Fitting", show=progress) as advance:
+        found = estimate(Problem(model), selection, starts=starts, advance=advance)
+        result = _conclude(found, selection, float(c_hat), starts)
+    result = replace(result, warnings=tuple(advice.doubts(result, found, model)))
+    for warning in result.warnings:
+        warn(warning)
+    return result
+
+
+def check_count(name: str, value: Any, least: int) -> None:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise ModelError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
+
+
+def check_c_hat(c_hat: Any) -> None:
+    if not isinstance(c_hat, Real) or not 1 <= float(c_hat) < np.inf:
+        raise ModelError(
+            f"`c_hat` must be a number of at least 1, not {c_hat!r}. For an estimate below 1, use 1."
+        )
+
+
+def _check(selection: Selection, c_hat: Any, starts: Any) -> None:
+    if selection.method not in METHODS:
+        raise ModelError(
+            f"There is no smoothing method `{selection.method}`. {suggest(selection.method, METHODS)}"
+        )
+    if selection.method == "reml" and selection.sp_grid is not None:
+        raise ModelError('REML uses no `sp_grid`. Pass `smoothing="aic"` or `smoothing="cv"` with it.')
+    holdout = selection.holdout
+    if holdout is not None and (
+        selection.method != "cv" or not isinstance(holdout, Real) or not 0 < holdout < 1
+    ):
+        raise ModelError(f'`holdout` is a share between 0 and 1, for `smoothing="cv"`, not {holdout!r}.')
+    check_count("folds", selection.folds, 2)
+    check_count("starts", starts, 1)
+    check_count("seed", selection.seed, 0)
+    check_c_hat(c_hat)
+
+
+def _conclude(found: Estimate, selection: Selection, c_hat: float, starts: int) -> Fit:
+    problem, point = found.problem, found.optimum.point
+    penalty = problem.penalty(found.sp)
+    precision = Precision.at(problem, point, penalty)
+    # The diagonal of (H + S)^-1 H. A coefficient on a boundary has no penalty, and so counts in full.
+    freedom = 1 - (precision.root**2).sum(axis=1) * penalty
+    redundant, scores = precision.redundant.shape[1], found.scores
+    if scores is not None and selection.method == "aic":
+        scores = scores.assign(score=scores["score"] - 2 * redundant)
+    device = jax.local_devices()[0]
+    return Fit(
+        model=problem.model,
+        point=point,
+        precision=precision,
+        sp=found.sp,
+        edf=float(freedom.sum() - redundant),
+        converged=found.converged and precision.is_maximum and not advice.is_unintegrated(found),
+        smoothing=_smoothing(found, freedom, selection.method, c_hat),
+        scores=scores,
+        selection=selection,
+        c_hat=c_hat,
+        starts=(found.agreeing, starts),
+        grid_error=found.grid_error,
+        device="CPU" if device.platform == "cpu" else f"{device.platform.upper()} ({device.device_kind})",
+    )
+
+
+def _smoothing(found: Estimate, freedom: np.ndarray, method: str, c_hat: float) -> pd.DataFrame:
+    problem, free = found.problem, reml.chosen(found.problem)
+    terms = [
+        (freedom[predictor.columns][columns].sum(), len(term.names))
+        for predictor in problem.model.predictors.values()
+        for term, columns in zip(predictor.design.terms, predictor.design.slices, strict=True)
+        for _ in term.penalties
+    ]
+    rows = {}
+    for at, (penalty, sp, (edf, columns)) in enumerate(
+        zip(problem.model.penalties, found.sp, terms, strict=True)
+    ):
+        sd = 1 / np.sqrt(sp) if penalty.random and sp else np.nan
+        lower, upper = np.nan, np.nan
+        if penalty.random and free[at] and method == "reml" and found.converged:
+            criterion = reml.Criterion.at(problem, found.optimum.point, found.sp)
+            ends = criterion.interval(
+                np.log(found.sp[free]), int(free[:at].sum()), c_hat * normal_quantile(0.95) ** 2 / 2
+            )
+            upper, lower = np.exp(-np.array(ends) / 2)
+        rows[penalty.label] = edf, columns, sp, method.upper() if free[at] else "given", sd, lower, upper
+    return pd.DataFrame(
+        list(rows.values()), list(rows), ["edf", "columns", "sp", "chosen_by", "sd", "lower", "upper"]
+    )

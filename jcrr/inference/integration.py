@@ -1,0 +1,32 @@
+"""After a fit, the grid of a process is checked against a finer and wider one."""
+
+import numpy as np
+
+from jcrr import limits
+from jcrr.inference.problem import Point, Problem
+from jcrr.model.grid import spaced
+
+TOLERANCE = 0.01  # of the log-likelihood
+
+
+def check(problem: Problem, point: Point) -> tuple[float, np.ndarray | None]:
+    """How far the log-likelihood moves on a better grid and, if too far, the grid to refit on."""
+    grid = problem.model.grid
+    if grid is None:
+        return 0.0, None
+    low, high, count = grid[0], grid[-1], len(grid)
+    wider = low - (high - low) / 4, high + (high - low) / 4
+
+    def loglik(ends: tuple[float, float]) -> float:
+        other = problem.model.remade(grid=np.linspace(*ends, 9 * count // 4))
+        return Problem(other, problem.weights).loglik(point.z)
+
+    best = loglik(wider)
+    error = abs(best - point.loglik)
+    if error < TOLERANCE or count >= limits.GRID_POINTS or not np.isfinite(error):
+        return error, None
+    finer = loglik((low, high))
+    too_narrow, coarseness = abs(best - finer) > TOLERANCE / 3, abs(finer - point.loglik)
+    refinement = 2.0 if coarseness > 1 else 1.4 if coarseness > TOLERANCE / 3 else 1.0
+    ends = wider if too_narrow else (low, high)
+    return error, spaced(*ends, (grid[1] - grid[0]) / refinement)

@@ -1,0 +1,102 @@
+"""The maximum of a penalised likelihood: whitened L-BFGS where Hessians are dear, then Newton steps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jcrr.inference import batch
+from jcrr.inference.problem import Point, Problem
+from jcrr.inference.spectrum import FLAT, Spectrum
+
+# Of the Newton decrement, which is about the gain in deviance that is still to be had.
+TOLERANCE = 1e-8
+GOOD_ENOUGH = 1e-5
+CHEAP_STEPS, DEAR_STEPS = 200, 25
+
+
+class Optimum(NamedTuple):
+    point: Point
+    decrement: float
+
+    @property
+    def converged(self) -> bool:
+        return self.decrement < GOOD_ENOUGH
+
+
+def maximise(problem: Problem, penalty: np.ndarray, point: Point) -> Optimum:
+    """From a point at which the derivatives are known."""
+    tolerance = max(TOLERANCE * (1e-3 if problem.is_cheap else 1), 1e-14 * abs(point.loglik))
+    for _ in range(CHEAP_STEPS if problem.is_cheap else DEAR_STEPS):
+        if not np.isfinite(point.information).all():
+            return Optimum(point, np.inf)
+        spectrum = Spectrum.of(point.information, penalty)
+        slopes = (point.score - penalty * point.z) @ spectrum.directions
+        if (decrement := _decrement(slopes, spectrum)) < tolerance:
+            break
+        z = None if problem.is_cheap else _descend(problem, penalty, point, spectrum, tolerance)
+        if z is None:
+            z = _newton_step(problem, penalty, point, spectrum, slopes)
+        if z is None:
+            break
+        point = problem.point(z)
+    return Optimum(point, decrement)
+
+
+def _decrement(slopes: np.ndarray, spectrum: Spectrum) -> float:
+    return float(slopes**2 @ (1 / np.maximum(np.abs(spectrum.sizes), 1e-7)))
+
+
+def _descend(
+    problem: Problem, penalty: np.ndarray, point: Point, spectrum: Spectrum, tolerance: float
+) -> np.ndarray | None:
+    # Far from the optimum the Hessian is a rough guide, and its small eigenvalues least of all.
+    distance = _decrement((point.score - penalty * point.z) @ spectrum.directions, spectrum)
+    whitening = spectrum.whitening(floor=float(np.clip(distance, 1e-6, 1.0)))
+    outcome = batch.descend(batch.Task(problem, penalty, point.z, whitening, tolerance / 30, 250))
+    return outcome.z if outcome.loss < point.loss(penalty) else None
+
+
+def _newton_step(
+    problem: Problem, penalty: np.ndarray, point: Point, spectrum: Spectrum, slopes: np.ndarray
+) -> np.ndarray | None:
+    # Damping in proportion to the gradient keeps steps short far away, and off ridges, and vanishes at the end.
+    along = slopes / (np.abs(spectrum.sizes) + 0.2 * np.linalg.norm(slopes) + 1e-10)
+    step, promised, loss = spectrum.directions @ along, slopes @ along, point.loss(penalty)
+    noise, length = 1e-14 * abs(loss), 1.0
+    while (
+        reached := problem.loss(point.z + length * step, penalty)
+    ) > loss - 1e-4 * length * promised + noise:
+        length /= 3
+        if length < 1e-9:
+            return None
+    # On the way to a boundary, the loss falls by more than a parabola would, and longer steps pay.
+    while length in (1, 2) and loss - reached > 0.58 * promised:
+        if (further := problem.loss(point.z + 2 * length * step, penalty)) >= reached:
+            break
+        length, reached = 2 * length, further
+    return point.z + length * step
+
+
+def inside(problem: Problem, penalty: np.ndarray, point: Point) -> np.ndarray:
+    """Nearly as good a point, with estimates drawn back from their boundaries, where the gradient vanishes."""
+    spectrum = Spectrum.of(point.information, penalty)
+    flat = np.abs(spectrum.sizes) < FLAT
+    if flat.any():
+        outwards, most = spectrum.part(point.z - problem.start, flat), point.loss(penalty) + 0.1 * flat.sum()
+        for share in (0.95, 0.9, 0.85, 0.8, 0.7, 0.6, 0.5, 0.3):
+            if problem.loss(point.z - share * outwards, penalty) < most:
+                return point.z - share * outwards
+    return point.z
+
+
+def confirm(problem: Problem, penalty: np.ndarray, optimum: Optimum) -> Optimum:
+    """An estimate may have overshot to a boundary and stuck there. If so, a start from inside does better."""
+    if (
+        not np.isfinite(optimum.decrement)
+        or (z := inside(problem, penalty, optimum.point)) is optimum.point.z
+    ):
+        return optimum
+    if not problem.is_cheap and problem.loss(z, penalty) >= optimum.point.loss(penalty):
+        return optimum
+    again = maximise(problem, penalty, problem.point(z))
+    return again if again.point.loss(penalty) < optimum.point.loss(penalty) - 1e-6 else optimum

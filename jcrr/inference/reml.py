@@ -1,0 +1,150 @@
+"""Smoothness by the Laplace approximation to the restricted likelihood.
+
+The log-likelihood is replaced by its quadratic at the current fit, the criterion of that quadratic is
+maximised, and the model is refitted. The fixed point is that of Fellner-Schall updates (Wood and Fasiolo
+2017), reached with a few Hessians.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from jcrr.inference.optimiser import Optimum, maximise
+from jcrr.inference.problem import Point, Problem
+from jcrr.inference.spectrum import FLAT, Spectrum
+
+ROUNDS = 50
+SETTLED = 2e-3  # the change in any term's edf at which to stop
+
+
+def chosen(problem: Problem) -> np.ndarray:
+    """The penalties whose `sp` is not given."""
+    return np.array([penalty.sp is None for penalty in problem.model.penalties], bool)
+
+
+def balances(problem: Problem, point: Point) -> list[np.ndarray]:
+    """For each penalty, the `sp` at which it would halve each of its coefficients."""
+    information = np.maximum(np.abs(np.diag(point.information)), FLAT)
+    return [information[weights > 0] / weights[weights > 0] for weights in problem.penalty_weights]
+
+
+def first_guess(problem: Problem, point: Point) -> np.ndarray:
+    pairs = zip(problem.model.penalties, balances(problem, point), strict=True)
+    return np.array(
+        [np.quantile(balance, 0.75) if penalty.sp is None else penalty.sp for penalty, balance in pairs]
+    )
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """The restricted likelihood of a quadratic, as a function of the logs of the chosen `sp`."""
+
+    information: np.ndarray
+    pull: np.ndarray
+    weights: np.ndarray
+    given: np.ndarray
+    lowest: np.ndarray
+    highest: np.ndarray
+
+    @classmethod
+    def at(cls, problem: Problem, point: Point, sp: np.ndarray) -> "Criterion":
+        free = chosen(problem)
+        weights, given = problem.penalty_weights[free], problem.penalty(sp * ~free)
+        own, whole = weights.any(axis=0), point.information
+        # The other coefficients are integrated out first.
+        spectrum = Spectrum.of(whole[np.ix_(~own, ~own)], given[~own])
+        through = whole[np.ix_(own, ~own)] @ spectrum.inverse(spectrum.sizes > FLAT)
+        sizes, vectors = np.linalg.eigh(whole[np.ix_(own, own)] - through @ whole[np.ix_(~own, own)])
+        # Observed information can be negative where data are few, and the criterion would then have no maximum.
+        information = vectors * np.maximum(sizes, 0) @ vectors.T
+        score = point.score[own] - through @ (point.score - given * point.z)[~own]
+        each = [balance for balance, is_free in zip(balances(problem, point), free, strict=True) if is_free]
+        lowest, highest = np.log([[1e-5 * np.median(balance), 1e6 * balance.max()] for balance in each]).T
+        return cls(
+            information, score + information @ point.z[own], weights[:, own], given[own], lowest, highest
+        )
+
+    def evaluate(self, log_sp: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+        """The criterion, its gradient and Hessian, and the degrees of freedom that each penalty takes away."""
+        parts = np.exp(log_sp)[:, None] * self.weights
+        total = self.given + parts.sum(axis=0)
+        shares, root = parts / total, np.sqrt(total)
+        scaled = self.information / np.outer(root, root) + np.eye(len(total))
+        inverse = np.linalg.inv(scaled)
+        mode = inverse @ (self.pull / root)
+        value = 0.5 * (mode @ (self.pull / root) - np.linalg.slogdet(scaled)[1])
+        taken = shares @ np.diag(inverse)
+        gradient = 0.5 * (shares.sum(axis=1) - taken - shares @ mode**2)
+        inner = 0.5 * (inverse**2 - np.eye(len(total))) + inverse * np.outer(mode, mode)
+        return value, gradient, np.diag(gradient) + shares @ inner @ shares.T, taken
+
+    def maximise(self, log_sp: np.ndarray, held: int | None = None) -> tuple[np.ndarray, float]:
+        free = np.arange(len(log_sp)) != held
+        log_sp = np.where(free, np.clip(log_sp, self.lowest, self.highest), log_sp)
+        value, gradient, hessian, _ = self.evaluate(log_sp)
+        for _ in range(100):
+            moving = free & np.where(gradient > 0, log_sp < self.highest, log_sp > self.lowest)
+            if np.abs(gradient[moving]).max(initial=0) < 1e-6:
+                break
+            sizes, vectors = np.linalg.eigh(hessian[np.ix_(moving, moving)])
+            step = np.zeros(len(log_sp))
+            step[moving] = vectors @ np.clip(
+                gradient[moving] @ vectors / np.maximum(np.abs(sizes), 1e-9), -2, 2
+            )
+            for length in 0.5 ** np.arange(12):
+                trial = np.where(free, np.clip(log_sp + length * step, self.lowest, self.highest), log_sp)
+                if (found := self.evaluate(trial))[0] > value:
+                    break
+            else:
+                break
+            log_sp, (value, gradient, hessian, _) = trial, found
+        return log_sp, value
+
+    def interval(self, log_sp: np.ndarray, at: int, drop: float) -> tuple[float, float]:
+        """Where the profile of one log `sp` falls by `drop`; infinite on a side on which it never does."""
+        log_sp, best = self.maximise(log_sp)
+
+        def falls(value: float) -> bool:
+            return self.maximise(np.where(np.arange(len(log_sp)) == at, value, log_sp), at)[1] < best - drop
+
+        ends = []
+        for far, never in ((self.lowest[at], -np.inf), (self.highest[at], np.inf)):
+            near, reached = log_sp[at], falls(far)
+            while reached and abs(far - near) > 1e-3:
+                middle = (near + far) / 2
+                near, far = (near, middle) if falls(middle) else (middle, far)
+            ends.append(far if reached else never)
+        return ends[0], ends[1]
+
+
+def select(
+    problem: Problem, point: Point, sp: np.ndarray, advance: Callable[..., None]
+) -> tuple[Optimum, np.ndarray, bool]:
+    """The fit, its smoothing parameters, and whether they settled."""
+    free, sp = chosen(problem), sp.copy()
+    optimum, previous, damping = (
+        maximise(problem, problem.penalty(sp), point),
+        np.zeros(free.sum()),
+        np.ones(free.sum()),
+    )
+    if not free.any():
+        return optimum, sp, True
+    for turn in range(ROUNDS):
+        if not np.isfinite(optimum.decrement):
+            break
+        criterion, log_sp = Criterion.at(problem, optimum.point, sp), np.log(sp[free])
+        # Far up, the criterion is level, and a term that had become a straight line could never bend again.
+        tries = (log_sp, np.minimum(log_sp, criterion.highest - 12))
+        better = max((criterion.maximise(start) for start in tries), key=lambda found: round(found[1], 4))[0]
+        change = criterion.evaluate(better)[3] - criterion.evaluate(log_sp)[3]
+        advance(note=f"smoothness, round {turn + 1}")
+        if np.abs(change * damping).max() < SETTLED:
+            return optimum, sp, bool(np.abs(change).max() < 0.1)
+        swings = (
+            (change * previous < 0) & (np.abs(change) > 0.5 * np.abs(previous)) & (np.abs(change) > SETTLED)
+        )
+        damping, previous = np.where(swings, damping / 2, damping), change
+        sp[free] = np.exp(log_sp + damping * (better - log_sp))
+        optimum = maximise(problem, problem.penalty(sp), optimum.point)
+    return optimum, sp, False

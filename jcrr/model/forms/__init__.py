@@ -1,0 +1,1 @@
+"""Histories become the arrays of one likelihood. One file a form."""

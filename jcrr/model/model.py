@@ -1,0 +1,181 @@
+"""A model: data and formulas, joined into arrays and a pure function of the coefficients."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array
+
+from jcrr.data.encounters import Encounters
+from jcrr.design.steps import Variables
+from jcrr.design.terms import Penalty
+from jcrr.design.values import Value
+from jcrr.model import evaluation, grid, learning, scaling, starting
+from jcrr.model.assembly import Assembly, assemble
+from jcrr.model.forms.chunk import Materials
+from jcrr.model.learning import Cells
+from jcrr.model.predictor import Predictor
+from jcrr.model.processes import Process
+from jcrr.model.specification import specify
+from jcrr.model.stretch import Stretch, deal, follow
+from jcrr.model.unobserved import Covariate, find_unobserved
+
+CHUNK = 60_000  # steps of a finite model that are differentiated at a time
+HIDDEN_CHUNK = 1_000_000  # and steps times hidden values
+USUAL_GRID = 40
+
+
+class Model:
+    """Survival `phi`, recapture `p`, dead recovery `r` and movement `psi`, each a formula or a fixed number.
+
+    `process` says how a partly missing covariate changes. `link` picks links, as in `{"phi": "hazard"}`.
+    `fix` fixes cells, as in `{"p": {"time == 1983": 0}}`. `form="plain"` computes the same likelihood by
+    the plain forward pass, which is much slower.
+    """
+
+    def __init__(
+        self,
+        data: Encounters,
+        *,
+        phi: str | float | None = None,
+        p: str | float | None = None,
+        r: str | float | None = None,
+        psi: str | float | None = None,
+        process: Process | None = None,
+        link: Mapping[str, str] | None = None,
+        fix: Mapping[str, Mapping[str, float]] | None = None,
+        form: str = "fast",
+    ) -> None:
+        self.data = data
+        self.specification = specify(data, {"phi": phi, "p": p, "r": r, "psi": psi}, process, link, fix, form)
+        self.variables, self.unobserved = Variables(data), find_unobserved(data, process)
+        crude = starting.crude_rates(data)
+        declared = learning.declare(self.specification, self.variables, self.unobserved, crude)
+        self.stretches = self._follow(declared)
+        cells = {each.name: Cells.of(each, self.stretches, self.unobserved) for each in declared}
+        self.predictors = learning.learn(declared, cells, len(data.state_names) or USUAL_GRID)
+        self.parameter_names = tuple(
+            f"{each.name}[{name}]" for each in self.predictors.values() for name in each.design.names
+        )
+        self.penalties = _penalties(self.predictors, len(self.parameter_names))
+        typical = {
+            name: scaling.typical_rows(each, cells[name].free())
+            for name, each in self.predictors.items()
+            if each.groups
+        }
+        self.basis = scaling.basis(self.predictors, typical, self.penalised)
+        self.start = starting.start(
+            self.variables, self.predictors, self.unobserved, typical, self.penalised, crude
+        )
+        self.grid = None
+        if isinstance(self.unobserved, Covariate):
+            self.grid = grid.choose(self.unobserved, self.predictors, self.stretches[0], self.start)
+        self.assembly = self._assemble()
+        self._frozen = True
+
+    def log_likelihood(self, theta: ArrayLike, *, weights: ArrayLike | None = None) -> Array:
+        """The unpenalised log-likelihood: a pure JAX function of the coefficients in `parameter_names`.
+
+        `weights` has one value for each history, in place of the number of animals that have it.
+        """
+        return evaluation.log_likelihood(self.assembly, len(self.parameter_names), theta, weights)
+
+    def log_histories(self, theta: ArrayLike) -> Array:
+        """The log-probability of each history, for one animal that has it. Also a pure JAX function."""
+        return evaluation.log_histories(self.assembly, len(self.parameter_names), theta)
+
+    @cached_property
+    def penalised(self) -> np.ndarray:
+        weights = [penalty.weights for penalty in self.penalties if penalty.sp != 0]
+        return np.sum([np.zeros(len(self.parameter_names)), *weights], axis=0) > 0
+
+    def cells(self, name: str) -> Cells:
+        return Cells.of(self.predictors[name], self.stretches, self.unobserved)
+
+    def example(self, name: str) -> Value:
+        """No values of a variable, in its own type: a factor still has its levels."""
+        return self.stretches[0].steps[np.zeros(0, int)].frame([name])[name]
+
+    def remade(
+        self, *, data: Encounters | None = None, grid: np.ndarray | None = None, form: str | None = None
+    ) -> "Model":
+        """The same coefficients, knots and levels, on other data, on another grid or in another form."""
+        other = object.__new__(Model)
+        state = vars(other)
+        state.update(vars(self))
+        state["specification"] = replace(self.specification, form=form or self.specification.form)
+        if grid is not None:
+            state["grid"] = grid
+        if data is not None:
+            unobserved = find_unobserved(data, self.specification.process)
+            state.update(data=data, variables=Variables(data), unobserved=unobserved)
+        if data is not None or form is not None:
+            state["stretches"] = other._follow(list(self.predictors.values()))
+        state["assembly"] = other._assemble()
+        return other
+
+    def _follow(self, predictors: list[Predictor]) -> list[Stretch]:
+        names = [name for predictor in predictors for name in learning.used_by(predictor)]
+        width, budget = 1, CHUNK
+        if self.unobserved is not None:
+            width, budget = len(self.data.state_names) or USUAL_GRID, HIDDEN_CHUNK
+            moving = [name for each in predictors[3:] for name in learning.used_by(each)]
+            own_moves = any(self.variables.is_continuous(name) for name in moving)
+            width *= width if own_moves or self.specification.form == "plain" else 1
+            names.append(self.unobserved.name)
+        chunks = deal(self.variables, names, width, budget, alone=self.specification.form == "plain")
+        return [follow(self.variables, histories, predictors[1], self.unobserved) for histories in chunks]
+
+    def _assemble(self) -> Assembly:
+        return assemble(
+            Materials(self.predictors, self.unobserved, self.grid), self.stretches, self.specification.form
+        )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "_frozen" in vars(self):
+            raise AttributeError("A model cannot be changed. Make another with `jcrr.Model`.")
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Device arrays would arrive in single precision in a process that has not enabled double.
+        return {name: value for name, value in vars(self).items() if name != "assembly"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        vars(self)["assembly"] = self._assemble()
+
+    def describe(self) -> list[str]:
+        """A line for each rate and each parameter of the process."""
+        lines = []
+        for name, each in self.predictors.items():
+            if name == "r" and each.formula == 0 and not self.data.has_recoveries:
+                continue
+            text = (
+                f"~ {each.formula.strip().removeprefix('~').strip()}"
+                if isinstance(each.formula, str)
+                else f"= {each.formula:g}"
+            )
+            link = [f"{each.link} link"] if each.is_probability and each.link != "logit" else []
+            notes = [*link, *(f"{value:g} where {condition.text}" for condition, value in each.fixes)]
+            lines.append(f"{name} {text}" + (f"  ({'; '.join(notes)})" if notes else ""))
+        return lines
+
+    def __repr__(self) -> str:
+        return f"<jcrr.Model with {len(self.parameter_names)} coefficients: {'; '.join(self.describe())}>"
+
+
+def _penalties(predictors: Mapping[str, Predictor], size: int) -> tuple[Penalty, ...]:
+    """Every term's penalties, with weights over all the coefficients."""
+    penalties = []
+    for predictor in predictors.values():
+        for term, columns in zip(predictor.design.terms, predictor.design.slices, strict=True):
+            for penalty in term.penalties:
+                weights = np.zeros(size)
+                weights[predictor.columns][columns] = penalty.weights
+                penalties.append(
+                    replace(penalty, label=f"{predictor.name}[{penalty.label}]", weights=weights)
+                )
+    return tuple(penalties)

@@ -1,0 +1,57 @@
+"""A covariate that is drawn towards a mean (Michelot et al. 2016)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jcrr.model.processes.process import Parameter, Process
+
+
+@dataclass(frozen=True, kw_only=True)
+class AR1(Process):
+    """w' = w + rate (mean - w) + sd e, in one unit of time. Other intervals take the Ornstein-Uhlenbeck step.
+
+    `mean`, `rate` and `sd` are formulas or fixed numbers. `by` gives each that is left out a value for each
+    of its levels. `initial` is the formula for the mean at first capture; None conditions on that value.
+    `grid` is a number of points or (low, high, points); it is chosen when left out, and always checked.
+    """
+
+    mean: str | float | None = None
+    rate: str | float | None = None
+    sd: str | float | None = None
+    by: str | None = None
+
+    def parameters(self) -> dict[str, Parameter]:
+        default = "~ 1" if self.by is None else f"~ 0 + {self.by}"
+        mean, rate, sd = (default if given is None else given for given in (self.mean, self.rate, self.sd))
+        return {
+            "mean": Parameter(mean, "real", True),
+            "rate": Parameter(rate, "real", False, per_time=True),
+            "sd": Parameter(sd, "positive", False),
+        }
+
+    @staticmethod
+    def step(xp: Any, interval: Any, *linear: Any) -> tuple[Any, Any, Any]:
+        mean, rate, log_sd = linear
+        if interval is None:
+            return 1 - rate, rate * mean, log_sd
+        decay = xp.log(xp.maximum(1 - rate, 1e-12))
+        pull = -xp.expm1(decay * interval)
+        spread = interval * _expm1_ratio(xp, 2 * decay * interval) / _expm1_ratio(xp, 2 * decay)
+        return 1 - pull, pull * mean, log_sd + 0.5 * xp.log(spread)
+
+    @staticmethod
+    def guess(start: np.ndarray, end: np.ndarray, elapsed: np.ndarray) -> tuple[float, ...]:
+        interval = float(np.median(elapsed))
+        centred = start - start.mean()
+        slope = float(np.clip(centred @ end / max(centred @ centred, 1e-300), 0.05, 0.98))
+        shift, persistence = (end - slope * start).mean(), slope ** (1 / interval)
+        variance = (end - slope * start).var() * (1 - persistence**2) / (1 - slope**2)
+        return shift / (1 - slope), 1 - persistence, 0.5 * np.log(max(variance, 1e-300))
+
+
+def _expm1_ratio(xp: Any, x: Any) -> Any:
+    """(exp(x) - 1) / x, which is smooth through 0."""
+    small = xp.abs(x) < 1e-4
+    return xp.where(small, 1 + x / 2 + x * x / 6, xp.expm1(x) / xp.where(small, 1.0, x))

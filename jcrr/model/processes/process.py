@@ -1,0 +1,64 @@
+"""What every covariate process provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY, dataclass
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jcrr import limits
+from jcrr.errors import ModelError
+
+
+class Parameter(NamedTuple):
+    formula: str | float
+    link: str
+    has_units: bool
+    """Its linear predictor is in the covariate's units."""
+    per_time: bool = False
+
+
+@dataclass(frozen=True)
+class Process(ABC):
+    name: str
+    _: KW_ONLY
+    initial: str | float | None = "~ 1"
+    grid: int | tuple[float, float, int] | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str):
+            raise ModelError(f'A process takes a covariate\'s name first, as in "weight", not {self.name!r}.')
+        grid: Any = self.grid
+        if grid is None:
+            return
+        if isinstance(grid, list | tuple) and len(grid) == 3 and all(isinstance(x, Real) for x in grid):
+            object.__setattr__(self, "grid", tuple(grid))
+            grid = grid[2] if np.isfinite(grid).all() and grid[0] < grid[1] else None
+        if not isinstance(grid, Integral) or not 2 <= int(grid) <= limits.GRID_POINTS:
+            raise ModelError(
+                f"`grid` must be a number of points from 2 to {limits.GRID_POINTS}, or (low, high, points), "
+                f"not {self.grid!r}. Leave it out to have it chosen."
+            )
+
+    @abstractmethod
+    def parameters(self) -> dict[str, Parameter]:
+        """In the order in which `step` takes their linear predictors."""
+
+    @staticmethod
+    @abstractmethod
+    def step(xp: Any, interval: Any, *linear: Any) -> tuple[Any, Any, Any]:
+        """The slope, shift and log SD of a normal step, with `xp` NumPy or JAX. `interval` None means 1."""
+
+    @staticmethod
+    @abstractmethod
+    def guess(start: np.ndarray, end: np.ndarray, elapsed: np.ndarray) -> tuple[float, ...]:
+        """Rough linear predictors, from pairs of recorded values."""
+
+    def initial_parameters(self) -> dict[str, Parameter]:
+        if self.initial is None:
+            return {}
+        return {
+            "initial": Parameter(self.initial, "real", True),
+            "initial_sd": Parameter("~ 1", "positive", False),
+        }

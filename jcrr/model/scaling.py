@@ -1,0 +1,53 @@
+"""Coordinates in which every direction moves a linear predictor about equally, whatever the units."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from jcrr.model.learning import Cells
+from jcrr.model.predictor import Predictor
+
+
+def typical_rows(predictor: Predictor, cells: Cells) -> np.ndarray:
+    """Rows of the design: those of all its cells, or of a few thousand of them."""
+    matrix = predictor.design.matrix(*cells.rows(predictor.design.variables, most=4000))
+    for term, columns in zip(predictor.design.terms, predictor.design.slices, strict=True):
+        if not matrix[:, columns].any(axis=0).all():
+            # The selection missed a rare level.
+            own = term.columns(*cells.rows(term.variables))
+            rare = np.zeros((own.shape[1], matrix.shape[1]))
+            rare[:, columns] = own[np.abs(own).argmax(axis=0)]
+            matrix = np.vstack([matrix, rare])
+    return matrix[np.isfinite(matrix).all(axis=1)]
+
+
+def basis(
+    predictors: Mapping[str, Predictor], typical: Mapping[str, np.ndarray], penalised: np.ndarray
+) -> np.ndarray:
+    """B such that the coefficients are B z.
+
+    Unpenalised directions are orthonormal over the typical rows. Each penalised coefficient stays a multiple
+    of its own z, so penalties stay diagonal, and its direction is made orthogonal to the unpenalised ones.
+    """
+    whole = np.zeros((len(penalised), len(penalised)))
+    for name, matrix in typical.items():
+        predictor, matrix = predictors[name], matrix / np.sqrt(len(matrix))
+        held, block = penalised[predictor.columns], np.zeros((matrix.shape[1],) * 2)
+        free, norms = np.flatnonzero(~held), np.linalg.norm(matrix, axis=0)
+        norms = np.where(norms > 0, norms, 1.0)
+        triangle = np.linalg.qr(
+            np.vstack([matrix[:, free] / norms[free], np.zeros((len(free),) * 2)]), mode="r"
+        )
+        sizes, rotation = np.linalg.svd(triangle)[1:] if len(free) else (np.zeros(0), np.zeros((0, 0)))
+        spans = sizes > 1e-10
+        directions = (rotation.T / np.where(spans, sizes, 1.0)) / norms[free, None]
+        # Turning back keeps each direction near its own coefficient, and removes the SVD's arbitrary signs.
+        block[np.ix_(free, free)] = directions @ rotation
+        for columns in predictor.design.slices:
+            own = np.r_[columns][held[columns]]
+            if own.size:
+                block[own, own] = 1 / np.sqrt(np.mean(norms[own] ** 2))
+        overlap = (matrix[:, free] @ directions[:, spans]).T @ (matrix[:, held] * np.diag(block)[held])
+        block[np.ix_(free, np.flatnonzero(held))] = -directions[:, spans] @ overlap
+        whole[predictor.columns, predictor.columns] = block * predictor.unit
+    return whole

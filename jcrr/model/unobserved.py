@@ -1,0 +1,154 @@
+"""What is not seen when an animal is missed: its state, or a covariate with a process."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from jcrr.data.encounters import ALIVE, Encounters
+from jcrr.design.steps import Steps, describe_history
+from jcrr.design.values import Value
+from jcrr.errors import ModelError, warn
+from jcrr.likelihood.dynamics import Diffusion, Dynamics, Transitions
+from jcrr.model.padding import Ragged
+from jcrr.model.predictor import Hidden, Predictor
+from jcrr.model.processes import Process
+
+
+class Unobserved(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def recorded(self) -> np.ndarray:
+        """bool [history, occasion]."""
+
+    @property
+    def values(self) -> np.ndarray:
+        """[history, occasion], and 0 where not recorded."""
+
+    @property
+    def examples(self) -> Value:
+        """Values that stand in for a missing one while a formula learns its levels."""
+
+    @property
+    def has_initial(self) -> bool: ...
+
+    def support(self, grid: np.ndarray | None) -> Value:
+        """The values over which the likelihood sums."""
+
+    def dynamics(
+        self, predictors: dict[str, Predictor], moves: Steps, firsts: Steps, grid: np.ndarray | None
+    ) -> tuple[Dynamics, np.ndarray, np.ndarray]:
+        """The arrays of the moves, then the kind of each move and of each first capture."""
+
+
+def find_unobserved(data: Encounters, process: Process | None) -> Unobserved | None:
+    found: Unobserved
+    if process is not None:
+        found = Covariate.of(data, process)
+        remedy = 'Give the process a formula for that value, as in `initial="~ 1"`'
+    elif data.states is not None and len(data.state_names) > 1:
+        found = States(data.states >= 0, np.maximum(data.states, 0), as_states(data))
+        remedy = "Leave such animals out with `data.select`"
+    else:
+        return None
+    unknown = ~found.recorded[np.arange(len(data.first)), data.first]
+    unknown &= (data.first < data.n_occasions - 1) & ~(data.removed & (data.first == data.last))
+    if not found.has_initial and unknown.any():
+        animal = describe_history(data, int(unknown.argmax()))
+        raise ModelError(f"`{found.name}` is missing at the first capture of {animal}. {remedy}.")
+    return found
+
+
+def as_states(data: Encounters) -> pd.Categorical:
+    return pd.Categorical(data.state_names, categories=data.state_names)
+
+
+def state_pairs(states: pd.Categorical) -> Hidden:
+    start, end = np.divmod(np.arange(len(states) ** 2), len(states))
+    return {"state": states[start], "to": states[end]}
+
+
+@dataclass(frozen=True)
+class States:
+    recorded: np.ndarray
+    values: np.ndarray
+    examples: pd.Categorical
+    name: str = "state"
+    has_initial: bool = False
+
+    def support(self, grid: np.ndarray | None) -> Value:
+        return self.examples
+
+    def dynamics(
+        self, predictors: dict[str, Predictor], moves: Steps, firsts: Steps, grid: np.ndarray | None
+    ) -> tuple[Dynamics, np.ndarray, np.ndarray]:
+        psi, pairs, count = predictors["psi"], state_pairs(self.examples), len(self.examples)
+        kind, rows = moves.distinct(name for name in psi.variables if name not in pairs)
+        totals = np.nansum(psi.fixed_at(moves[rows], pairs).reshape(-1, count, count), axis=2).max(
+            0, initial=0
+        )
+        if totals.max() > 1 + 1e-12:
+            raise ModelError(
+                f"The fixed moves from state {self.examples[int(totals.argmax())]} add up to "
+                f"{totals.max():g}. Fix them at values that add up to 1 at most."
+            )
+        return Transitions(psi.table(moves[rows], pairs, np.ones(len(rows), bool))), kind, np.zeros(0, int)
+
+
+@dataclass(frozen=True)
+class Covariate:
+    process: Process
+    recorded: np.ndarray
+    values: np.ndarray
+    examples: np.ndarray
+
+    @classmethod
+    def of(cls, data: Encounters, process: Process) -> "Covariate":
+        given = data.varying[process.name]
+        recorded = ~np.isnan(given) & (data.events == ALIVE)
+        marked = np.arange(data.n_occasions) > data.first[:, None]
+        if unused := int((~np.isnan(given) & ~recorded & marked).sum()):
+            warn(
+                f"{unused} values of `{process.name}` belong to occasions at which the animal was not caught "
+                "alive. The process takes them as missing."
+            )
+        if len(distinct := np.unique(given[recorded])) < 3:
+            raise ModelError(f"`{process.name}` has fewer than 3 distinct values, too few for a process.")
+        examples = np.quantile(distinct, np.linspace(0, 1, 9), method="nearest")
+        return cls(process, recorded, np.where(recorded, given, 0.0), examples)
+
+    @property
+    def name(self) -> str:
+        return self.process.name
+
+    @property
+    def has_initial(self) -> bool:
+        return self.process.initial is not None
+
+    def support(self, grid: np.ndarray | None) -> Value:
+        return grid
+
+    def dynamics(
+        self, predictors: dict[str, Predictor], moves: Steps, firsts: Steps, grid: np.ndarray | None
+    ) -> tuple[Dynamics, np.ndarray, np.ndarray]:
+        data = moves.variables.data
+        moving = [predictors[name] for name in self.process.parameters()]
+        starting = [predictors[name] for name in self.process.initial_parameters()]
+        lengths = pd.factorize(data.intervals)[0][moves.interval]
+        kind, rows = moves.distinct((name for part in moving for name in part.variables), lengths)
+        initial_kind, initial_rows = firsts.distinct(name for part in starting for name in part.variables)
+        cells = Steps.join([moves[rows], firsts[initial_rows]])
+        is_initial = np.arange(len(cells)) >= len(rows)
+        interval: Any = Ragged(np.append(data.intervals, 1.0)[cells.interval])
+        diffusion = Diffusion(
+            parameters=tuple(part.table(cells, {}, ~is_initial) for part in moving),
+            initial=tuple(part.table(cells, {}, is_initial) for part in starting),
+            is_initial=Ragged(is_initial),  # type: ignore[arg-type]
+            interval=None if (data.intervals == 1).all() else interval,
+            grid=grid,  # type: ignore[arg-type]
+            step=self.process.step,
+        )
+        return diffusion, kind, initial_kind + len(rows)
