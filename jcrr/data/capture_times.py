@@ -10,7 +10,17 @@ from jcrr.data.dates import is_date, parse_dates
 from jcrr.data.frames import cell_text
 from jcrr.data.notes import Notes, quoted
 from jcrr.data.options import Options, choice, several
-from jcrr.data.timeline import DAYS, Timeline, date_unit, from_dates, from_numbers, label, parse_times
+from jcrr.data.timeline import (
+    DAYS,
+    SERIAL_DATE,
+    Timeline,
+    are_serial_dates,
+    date_unit,
+    from_dates,
+    from_numbers,
+    label,
+    parse_times,
+)
 from jcrr.errors import DataError
 
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -36,12 +46,8 @@ def occasions_of(
         column.refuse(
             ~np.isfinite(distinct), ", where a time is needed: a number, or a date like 2024-01-31."
         )
-        if distinct.min() > 20_000 and distinct.max() < 70_000:
-            column.refuse(
-                distinct > 0,
-                ", which looks like a spreadsheet's serial number for a date. Format the column as dates "
-                "and save it again, or number the occasions from 1.",
-            )
+        if are_serial_dates(distinct):
+            column.refuse(distinct > 0, f", which{SERIAL_DATE}")
     times = distinct[column.codes]
     if options.pool is not None and str(options.pool) != "day":
         return _pooled(column, times, dead, dated, options, notes)

@@ -162,7 +162,7 @@ class Column:
         if blank_is_zero:
             numbers = np.where(np.isnan(numbers) & ~words, 0, numbers)
         whole = (np.abs(numbers) < 1e12) & (numbers == np.round(numbers))
-        self.refuse(~whole, f", which cannot be {what}: that is a whole number.")
+        self.refuse(~whole, f", but {what} must be a whole number.")
         return numbers.astype(np.int64)[self.codes]
 
     def factor(self, notes: Notes) -> pd.Categorical:
@@ -182,13 +182,16 @@ class Column:
         return pd.Categorical.from_codes(positions[self.codes], levels)
 
     def point_out_alike(self, levels: Sequence[str], notes: Notes) -> None:
+        joined = "".join(levels)
+        if joined.isascii() and joined.isalnum() and joined in (joined.lower(), joined.upper()):
+            return
         seen: dict[str, str] = {}
         for level in levels:
-            other = seen.setdefault("".join(level.casefold().split()), level)
+            other = seen.setdefault(likeness(level), level)
             if other != level:
                 notes.doubt(
                     f"{self.where(self.matches(level.__eq__))}, which differs from {quoted(other)} only in "
-                    "case or spaces. They were kept apart; if they are the same, spell them alike."
+                    "case, spaces or punctuation. They were kept apart; if they are the same, spell them alike."
                 )
                 return
 
@@ -198,6 +201,11 @@ def clean(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text)
     return unescape(text) if text[:1] == "'" else text
+
+
+def likeness(level: str) -> str:
+    """The same for spellings that are probably one level."""
+    return "".join(unicodedata.normalize("NFKC", level).casefold().split()).rstrip(".,;")
 
 
 def number_text(value: float) -> str:
@@ -223,7 +231,7 @@ def _numbers_among(spellings: frozenset[str]) -> list[float]:
 
 
 def _number(text: str, mark: str) -> float:
-    text = text.replace("\u2212", "-")
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
     if _GROUPED[mark].fullmatch(text):
         text = re.sub("[, ']" if mark == "." else "[. ']", "", text)
     elif not NUMBER.fullmatch(text) or ("," if mark == "." else ".") in text:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from jcrr.data.column import Column, in_order
+from jcrr.data.column import Column, in_order, likeness
 from jcrr.data.encounters import Label
 from jcrr.data.notes import Notes, listed, quoted
 from jcrr.data.options import Options
@@ -131,8 +131,8 @@ def over_time(columns: Sequence[Column], occasions: Sequence[int], n: int, notes
         cells[:, occasion] = as_cells(column.factor(notes) if is_factor else values_of(column, notes))
     if is_factor:
         levels = in_order(list({text for column in columns for text in column.texts}))
-        if len({level.casefold() for level in levels}) < len(levels):
-            notes.doubt(f"Some levels of {quoted(columns[0].name)} and its kin differ only in case.")
+        if len(set(map(likeness, levels))) < len(levels):
+            notes.doubt(f"Of the levels {listed(map(quoted, levels))}, some differ only in case or spaces.")
     return cells
 
 

@@ -105,7 +105,8 @@ def _by_position(table: Table, data: Encounters, notes: Notes) -> np.ndarray:
             "intervals. Or add a `time` column of labels to join by."
         )
     gaps = np.diff(table.places.numbers) > 1
-    if len(table) == n - 1 and gaps.sum() == 1:
+    spans_lines = any("\n" in text for column in table.columns for text in column.texts)
+    if len(table) == n - 1 and gaps.sum() == 1 and not spans_lines:
         notes.doubt(
             f"The empty row before {table.places[gaps.argmax() + 1].lower()} was passed over, which leaves a "
             "row for each interval. If it stands for missing values, write NA in it."

@@ -16,6 +16,7 @@ from jcrr.errors import DataError
 Row = tuple[int, list[str]]
 
 _TOTAL = re.compile(r"(grand |column )?(totals?|sums?|mean|average)\b.{0,20}|m\(?j\)?", re.IGNORECASE)
+_UNIT = re.compile(r"([(\[][^\d].*[)\]]|[kmc]?[gm]|%|\xb0[CF]|days|years|-+)")
 _ROW_NAMES = re.compile(r"|unnamed: 0|\.\.\.1", re.IGNORECASE)
 
 
@@ -41,6 +42,9 @@ def find_table(
         firsts, lasts = {row[0] for _, row in body}, "".join(row[-1] for _, row in body)
         if lasts.strip() and len(firsts) == len(body) and not _starts_with_own_name(names, cells[-1]):
             names = ["", *names]
+    if has_header and len(body) > 1 and _is_units(cells[first + 1], cells[first + 2]):
+        notes.doubt(f"{word} {body[0][0]} was left out as a row of units. If it is data, write NA in it.")
+        body = body[1:]
     width = len(names) if has_header else max(len(row) for _, row in body)
     table, lengths = gather(_no_longer(chain(body, filled), width, word), width, word)
     if has_header:
@@ -62,6 +66,11 @@ def without_margins(table: Table, notes: Notes) -> Table:
     columns = [c for c in table.columns if (table.has_header and not _unnamed(c)) or any(c.texts)]
     if not columns:
         raise DataError("There are no rows of data.")
+    inner = table.columns[table.columns.index(columns[0]) : table.columns.index(columns[-1]) + 1]
+    if not table.has_header and len(inner) > len(columns):
+        notes.doubt(
+            "An empty column between others was left out. If it is an unsampled occasion, fill it with dots."
+        )
     table = replace(table, columns=columns)
     while len(table) > 1:
         last = [(c, str(c.values[c.codes[-1]]).strip()) for c in table.columns]
@@ -79,6 +88,12 @@ def without_margins(table: Table, notes: Notes) -> Table:
 
 def _unnamed(column: Column) -> bool:
     return bool(_ROW_NAMES.fullmatch(column.name) or re.fullmatch(r"Unnamed: \d+", column.name))
+
+
+def _is_units(row: list[str], below: list[str]) -> bool:
+    over_numbers = [cell for cell, other in zip(row, below, strict=False) if NUMBER.fullmatch(other)]
+    digits = any(c.isdigit() for cell in row if not _UNIT.fullmatch(cell) for c in cell)
+    return any(map(_UNIT.fullmatch, over_numbers)) and not digits
 
 
 def _start(row: list[str]) -> str:
@@ -102,28 +117,28 @@ def _no_longer(rows: Iterable[Row], width: int, word: str) -> Iterator[Row]:
 
 def _first_row(cells: list[list[str]], numbers: list[int], known: frozenset[str]) -> int:
     """The first row that is no title. Only rows without the look of data can be passed over."""
-    sizes = [sum(map(bool, row)) for row in cells]
+    # R leaves the cell above its row names empty.
+    sizes = [sum(map(bool, row)) + (not row[0] and all(row[1:])) for row in cells]
     usual = sorted(sizes[len(sizes) // 2 :])[len(sizes) // 4]
     titles = 0
     while titles < min(len(cells) - 1, 40) and not _looks_like_data(cells[titles]):
         titles += 1
-    candidates = range(titles + 1)
-    wide = [i for i in candidates if sizes[i] >= usual - 1 and sizes[i] >= min(2, usual)]
-    for names in (known, TIME_NAMES):
-        if named := [i for i in wide if names & {key(cell) for cell in cells[i]}]:
-            return max(named, key=lambda i: (sizes[i], len(names & {key(cell) for cell in cells[i]})))
-    worded = [i for i in wide if _is_header(cells[i], cells[max(i + 1, titles) :], known)]
-    if not worded:
-        return titles if titles in wide and _looks_like_data(cells[titles]) else 0
-    # Among rows as full as each other, one that an empty line parts from the rest is a title.
-    return max(
-        worded, key=lambda i: (sizes[i], numbers[i + 1 : i + 2] == [numbers[i] + 1], len(set(cells[i])))
-    )
+    wide = [i for i in range(titles + 1) if sizes[i] >= max(usual - 1, min(2, usual))]
+    headers = [i for i in wide if _is_header(cells[i], cells[max(i + 1, titles) :], known)]
+
+    def merit(i: int) -> tuple[int, ...]:
+        keys = {key(cell) for cell in cells[i]}
+        familiar = sum(name in known or name in TIME_NAMES or names_a_tag(name) for name in keys)
+        joined = numbers[i + 1 : i + 2] == [numbers[i] + 1]
+        full = sizes[i] >= usual or bool(keys & known) or familiar > 1
+        return full, familiar, bool(keys & known), sizes[i], joined, len(keys)
+
+    return max(headers, key=merit) if headers else next(iter(wide), 0)
 
 
 def _looks_like_data(row: list[str]) -> bool:
     filled = [cell for cell in row if cell]
-    if not filled or filled[0].endswith(":") or filled[0].startswith("#"):
+    if not filled or filled[0].endswith(":") or filled[0].startswith("# "):
         return False
     coded = [bool(NUMBER.fullmatch(cell) or re.fullmatch(r"[A-Z.]*0[0-9A-Z.]*", cell)) for cell in filled]
     return coded[0] or sum(coded) >= 2 or (len(filled) >= 3 and any(coded))
@@ -134,11 +149,16 @@ def _is_header(row: list[str], body: list[list[str]], known: frozenset[str]) -> 
         return True
     below = [{other[i] for other in body if i < len(other)} - {""} for i in range(len(row))]
     pairs = [(cell, rest) for cell, rest in zip(row, below, strict=True) if cell and rest]
+    if not pairs:
+        return not _looks_like_data(row)
     over_codes = [(cell, rest) for cell, rest in pairs if all(len(other) == 1 for other in rest)]
     heads = [cell for cell, _ in over_codes]
-    if len(heads) >= 2 and all(len(cell) == 1 and not cell.isalpha() for cell in heads):
-        counting = heads == [str(i + 1) for i in range(len(heads))]
-        return counting and not any(heads[-1] in rest for _, rest in over_codes)
+    if len(heads) >= 2 and heads == [str(i + 1) for i in range(len(heads))]:
+        return not any(heads[-1] in rest for _, rest in over_codes)
+    if len(heads) >= 2 and set(heads) <= set("0123456789."):
+        return False
+    if heads.count("0") + heads.count("1") >= 2 and len(set(heads)) < len(heads):
+        return False
     if sum(len(cell) > 1 and cell.lower() not in MISSING for cell in heads) >= 2:
         return True
     if any(re.fullmatch(r"[A-Z.]*0[0-9A-Z.]*", cell) and len(cell) in map(len, rest) for cell, rest in pairs):

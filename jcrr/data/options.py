@@ -62,6 +62,10 @@ class Options:
                 value = getattr(self, name)
                 if value is not None and not isinstance(value, kinds):
                     raise DataError(f"`{name}` must be {wanted}, not {value!r}.")
+        for name in ("covariates", "factors", "ignore", "histories", "missing"):
+            kinds = (str, Real) if name == "missing" else (str, Integral)
+            if wrong := [item for item in getattr(self, name) or () if not isinstance(item, kinds)]:
+                raise DataError(f"`{name}` cannot hold {wrong[0]!r}.")
         if isinstance(self.age, Real) and not 0 <= float(self.age) < np.inf:
             raise DataError(f"`age` must be 0 or more, not {self.age}.")
 

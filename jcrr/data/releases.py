@@ -98,8 +98,13 @@ def read_releases(source: Source, event: int) -> Encounters:
     margins = [
         c for c in rest.columns if key(c.name).startswith(("total", "never", "sum", "recapt", "recov"))
     ]
+    if event == ALIVE and len(set(starts)) == len(starts):
+        # With one row for each occasion there is one group, and an animal may be in several rows.
+        margins += [c for c in rest.without(labels, age, *margins).columns if len(c.values) > 1]
     if margins:
-        notes.add(f"Left out as totals: {listed(quoted(column.name) for column in margins)}.")
+        notes.add(
+            f"Left out, as neither counts nor groups: {listed(quoted(column.name) for column in margins)}."
+        )
     rest = rest.without(labels, age, *margins)
     check_names(rest.names)
     releases = Releases(

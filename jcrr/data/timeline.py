@@ -16,6 +16,10 @@ from jcrr.data.options import Options, choice
 from jcrr.errors import DataError
 
 DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+SERIAL_DATE = (
+    " looks like a spreadsheet's serial number for a date. Format the cells as dates and save them again, "
+    "or number the occasions from 1."
+)
 _NUMBERED = re.compile(r"(\D*?)[ _.]*(\d+)|()(-?\d+(?:[.,]\d+)?)")
 
 
@@ -66,7 +70,14 @@ def parse_times(texts: Sequence[str], options: Options, place: str) -> list:
     return [float(text.replace(",", ".")) for text in texts]
 
 
+def are_serial_dates(numbers: Sequence[float] | np.ndarray) -> bool:
+    """Spreadsheets count days from 1900, and show that count where a cell has lost its format."""
+    return bool(min(numbers) > 20_000 and max(numbers) < 70_000)
+
+
 def from_times(times: Sequence, options: Options) -> Timeline:
+    if not isinstance(times[0], date) and are_serial_dates(times):
+        raise DataError(f"The heading `{label(times[0])}`{SERIAL_DATE}")
     return from_dates(times, options) if isinstance(times[0], date) else from_numbers(times)
 
 

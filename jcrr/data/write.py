@@ -158,7 +158,10 @@ def _levels(column: pd.Series) -> list[str]:
 
 
 def _encoded(data: Encounters) -> np.ndarray:
-    return np.array([quote(tag, safe="") for tag in np.asarray(data.ids)], dtype=object)
+    tags = [quote(tag, safe="") for tag in np.asarray(data.ids)]
+    return np.array(
+        [f"%{ord(t[0]):X}{t[1:]}" if t and t.lower() in MISSING else t for t in tags], dtype=object
+    )
 
 
 def _own(mask: np.ndarray) -> np.ndarray:

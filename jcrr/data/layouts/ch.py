@@ -12,7 +12,7 @@ from jcrr.data.encounters import Encounters
 from jcrr.data.histories import interpret, split_strings
 from jcrr.data.notes import counted, listed, quoted
 from jcrr.data.source import Source
-from jcrr.data.table import HISTORY_NAMES, Table, names_a_tag
+from jcrr.data.table import HISTORY_NAMES, TIME_NAMES, Table, key, names_a_tag
 from jcrr.errors import DataError
 
 OPTIONS = {"coding", "histories", "id", "freq", "covariates"}
@@ -32,6 +32,10 @@ def read(source: Source) -> Encounters:
         raise DataError(
             f"None of the columns {listed(map(quoted, table.names))} is `ch`. Name the one in `histories`."
         )
+    if table.has_header and not options.histories and key(history.name) not in HISTORY_NAMES:
+        notes.doubt(
+            f"Column {quoted(history.name)} was taken as the histories. Confirm that with `histories`."
+        )
     codes = split_strings(history, notes)
     rest, counts = beside_histories(source, [history])
     return assemble(source, interpret(codes, options.coding, notes), rest, counts)
@@ -45,13 +49,13 @@ def beside_histories(source: Source, histories: list[Column]) -> tuple[Table, np
         raise DataError(f"`freq` is {quoted(options.freq)}, but that column holds histories.")
     rest = table.without(*histories, freq)
     if not table.has_header:
-        rest = _name_columns(source, rest, counted_already=freq is not None)
+        rest = _name_columns(source, rest)
     elif options.covariates:
         raise DataError("`covariates` names unnamed columns, but this table has a header. Leave it out.")
     return rest, freq.counts()[:, None] if freq else None
 
 
-def _name_columns(source: Source, rest: Table, *, counted_already: bool) -> Table:
+def _name_columns(source: Source, rest: Table) -> Table:
     options = source.options
     tags = source.table.column(options.id, "id") if options.id is not None else None
     unnamed = rest.without(tags).columns
@@ -62,7 +66,7 @@ def _name_columns(source: Source, rest: Table, *, counted_already: bool) -> Tabl
                 f"{counted(len(unnamed), 'column')} beside its histories and counts."
             )
         unnamed = [replace(c, name=str(name)) for c, name in zip(unnamed, options.covariates, strict=True)]
-    elif not counted_already and (numeric := [c for c in unnamed if not c.parsed[1].any()]):
+    elif numeric := [c for c in unnamed if 2 * c.parsed[1][c.codes].sum() < len(rest)]:
         position = source.table.columns.index(numeric[-1])
         raise DataError(
             f"The table has no header, and {quoted(numeric[-1].name)} holds numbers that are not part of "
@@ -77,20 +81,21 @@ def _name_columns(source: Source, rest: Table, *, counted_already: bool) -> Tabl
 def _history_column(table: Table) -> Column | None:
     if named := table.named({"ch"}) or table.named(HISTORY_NAMES):
         return table.column(named[0].name, "histories")
-    found = [column for column in table.columns if not names_a_tag(column.name) and _holds_histories(column)]
-    if table.has_header and sum(bool(re.search(r"\d$", name)) for name in table.names) > 1:
-        found = [column for column in found if all(set(text) <= set("012.") for text in column.texts)]
+    # Years and tag numbers can look like histories, so a table that may be long or wide must name them.
+    if table.has_header and sum(name[-1:].isdigit() for name in table.names) > 1:
+        return None
+    others = table.without(*table.named(TIME_NAMES)).columns
+    found = [c for c in others if not names_a_tag(c.name) and _holds_histories(c, table.has_header)]
     return found[0] if len(found) == 1 or (found and not table.has_header) else None
 
 
-def _holds_histories(column: Column) -> bool:
+def _holds_histories(column: Column, has_header: bool) -> bool:
     if not column.is_text:
         return False
     texts = [text.strip() for text in column.values[:200]]
-    binary = sum(
-        bool(re.fullmatch(r"[012.]{3,}", text)) and not re.fullmatch(r"\d\.\d+", text) for text in texts
-    )
-    lettered = sum(bool(re.fullmatch(r"[0A-Z.]{3,}|[0-4]{4,}", text)) for text in texts)
-    one_length = len({len(text) for text in texts}) == 1
+    binary = [text for text in texts if re.fullmatch(r"(?!\d\.\d+$|2)[012.]{3,}", text)]
+    lettered = all(re.fullmatch(r"[0A-Z.]{3,}|[0-4]{4,}", text) for text in texts)
     padded = any(text.startswith("0") for text in texts)
-    return binary > 0.8 * len(texts) or (lettered == len(texts) and one_length and padded)
+    if has_header and not padded:
+        return False
+    return len(binary) > 0.6 * len(texts) or (lettered and padded and len(set(map(len, texts))) == 1)

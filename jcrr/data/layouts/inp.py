@@ -27,27 +27,30 @@ OPTIONS = {"coding", "groups", "covariates", "id"}
 
 _BLOCK = re.compile(r"([a-z][a-z -]{2,40}?)\s+group\s*=\s*\d+", re.IGNORECASE)
 _RECORD = re.compile(r"[0-9A-Za-z.]{2,}(\s+(-?[\d.,]+([eE][+-]?\d+)?|NA))+")
+_OPENING = re.compile(rf"{_BLOCK.pattern}|glabel\s*\(|proc (title|chmatrix)", re.IGNORECASE)
 _GROUP_LABEL = re.compile(r"glabel\s*\(\s*(\d+)\s*\)\s*=\s*(.+)", re.IGNORECASE)
 
 
 def recognises(source: Source) -> bool:
     head = without_comments(source.text[:200_000])
     lines = [line.strip() for line in head.split("\n") if line.strip()][:100]
-    if source.text.lstrip().startswith("/*") or any(_BLOCK.match(line) for line in lines):
+    if source.text.lstrip().startswith("/*") or any(map(_OPENING.match, lines)):
         return True
     records = [line for line in lines if all(_RECORD.fullmatch(r.strip()) for r in line.split(";") if r)]
-    if not records or source.options.given("time"):
+    if not records:
         return False
     if ";" in head:
         return 2 * len(records) >= len(lines) and any(line.endswith(";") for line in records)
     histories = [line.split()[0] for line in records]
     plain = all(set(h) <= set("012.") for h in histories) or any(h.startswith("0") for h in histories)
-    return len(records) == len(lines) and plain and not source.options.given("freq")
+    return len(records) == len(lines) and plain and not any(map(source.options.given, ("freq", "time", "id")))
 
 
 def read(source: Source) -> Encounters:
     if not source.text:
         raise DataError('layout="inp" is for a text file in MARK\'s format, not for a table.')
+    if source.options.given("id") and not source.record and not source.options.covariates:
+        raise DataError("`id` must be one of the columns that `covariates` names.")
     text = without_comments(source.text)
     if stray := re.search(r"/\*|\*/", text) if "*" in text else None:
         fault = "opens a comment that is never closed" if stray[0] == "/*" else "closes no comment with */"

@@ -1,13 +1,12 @@
 """A row for each animal, or each history, and a column for each occasion."""
 
-import re
 from collections import defaultdict
 from itertools import pairwise
 
 import numpy as np
 
 from jcrr.data.assemble import assemble
-from jcrr.data.column import Column
+from jcrr.data.column import NUMBER, Column, number_text
 from jcrr.data.encounters import Encounters
 from jcrr.data.histories import Codes, check_states, interpret
 from jcrr.data.layouts.ch import beside_histories
@@ -91,7 +90,9 @@ def _symbols(column: Column) -> list[str]:
     """Each distinct cell as a code: 1.0 and TRUE are 1, and any missing value but a dot is blank."""
     symbols = []
     for text, absent in zip(column.texts, column.absent, strict=True):
-        text = _WORDS.get(text.lower(), re.sub(r"(?<=^\d)[.,]0+$", "", text))
+        if NUMBER.fullmatch(text) and (len(text) == 1 or not text.isdigit()):
+            text = number_text(float(text.replace(",", ".")))
+        text = _WORDS.get(text.lower(), text)
         symbols.append(_BLANK if (absent and text != ".") or text == "-" else text)
     return symbols
 
