@@ -191,7 +191,7 @@ class Column:
             if other != level:
                 notes.doubt(
                     f"{self.where(self.matches(level.__eq__))}, which differs from {quoted(other)} only in "
-                    "case, spaces or punctuation. They were kept apart; if they are the same, spell them alike."
+                    "case, spaces or punctuation. They were kept apart; if they are one, spell them alike."
                 )
                 return
 

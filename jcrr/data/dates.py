@@ -37,6 +37,15 @@ def _date(text: str, day_first: bool) -> date | None:
         return None
 
 
+def seasons_as_years(texts: Sequence[str]) -> list[str]:
+    """Winters such as 2010/11 become their first year, unless another like text shows them to be months."""
+    found = [re.fullmatch(r"\s*(\d{4})[-/\u2013](?:\d\d)?(\d\d)\s*", text) for text in texts]
+    spans = [(int(one[1]) + 1) % 100 == int(one[2]) for one in found if one]
+    if len(spans) < 2 or not all(spans):
+        return list(texts)
+    return [one[1] if one else text for one, text in zip(found, texts, strict=True)]
+
+
 def is_date(text: str) -> bool:
     return bool(_date(text, True) or _date(text, False))
 

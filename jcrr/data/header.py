@@ -17,6 +17,7 @@ Row = tuple[int, list[str]]
 
 _TOTAL = re.compile(r"(grand |column )?(totals?|sums?|mean|average)\b.{0,20}|m\(?j\)?", re.IGNORECASE)
 _UNIT = re.compile(r"([(\[][^\d].*[)\]]|[kmc]?[gm]|%|\xb0[CF]|days|years|-+)")
+_HISTORY = re.compile(r"[A-Z.]*0[0-9A-Z.]*|1[012.]{2,}")
 _ROW_NAMES = re.compile(r"|unnamed: 0|\.\.\.1", re.IGNORECASE)
 
 
@@ -77,7 +78,8 @@ def without_margins(table: Table, notes: Notes) -> Table:
         column, start = next(((c, text) for c, text in last if text), last[0])
         if not _TOTAL.fullmatch(start) or np.count_nonzero(column.codes == column.codes[-1]) > 1:
             break
-        notes.add(f"{table.places[-1]}, which starts with {quoted(start)}, was left out as a row of totals.")
+        tell = notes.add if "total" in start.lower() else notes.doubt
+        tell(f"{table.places[-1]}, which starts with {quoted(start)}, was left out as a row of totals.")
         table = table.take(slice(-1))
     first = table.columns[0]
     if table.has_header and len(table.columns) > 1 and _unnamed(first) and len(first.values) == len(table):
@@ -140,7 +142,7 @@ def _looks_like_data(row: list[str]) -> bool:
     filled = [cell for cell in row if cell]
     if not filled or filled[0].endswith(":") or filled[0].startswith("# "):
         return False
-    coded = [bool(NUMBER.fullmatch(cell) or re.fullmatch(r"[A-Z.]*0[0-9A-Z.]*", cell)) for cell in filled]
+    coded = [bool(NUMBER.fullmatch(cell) or _HISTORY.fullmatch(cell)) for cell in filled]
     return coded[0] or sum(coded) >= 2 or (len(filled) >= 3 and any(coded))
 
 
@@ -150,7 +152,7 @@ def _is_header(row: list[str], body: list[list[str]], known: frozenset[str]) -> 
     below = [{other[i] for other in body if i < len(other)} - {""} for i in range(len(row))]
     pairs = [(cell, rest) for cell, rest in zip(row, below, strict=True) if cell and rest]
     if not pairs:
-        return not _looks_like_data(row)
+        return not any(map(NUMBER.fullmatch, row)) and not any(map(_HISTORY.fullmatch, row))
     over_codes = [(cell, rest) for cell, rest in pairs if all(len(other) == 1 for other in rest)]
     heads = [cell for cell, _ in over_codes]
     if len(heads) >= 2 and heads == [str(i + 1) for i in range(len(heads))]:
@@ -161,7 +163,7 @@ def _is_header(row: list[str], body: list[list[str]], known: frozenset[str]) -> 
         return False
     if sum(len(cell) > 1 and cell.lower() not in MISSING for cell in heads) >= 2:
         return True
-    if any(re.fullmatch(r"[A-Z.]*0[0-9A-Z.]*", cell) and len(cell) in map(len, rest) for cell, rest in pairs):
+    if any(_HISTORY.fullmatch(cell) and len(cell) in map(len, rest) for cell, rest in pairs):
         return False
     words = [not NUMBER.fullmatch(cell) and cell.lower() not in MISSING for cell, _ in pairs]
     new = [word and cell not in rest for word, (cell, rest) in zip(words, pairs, strict=True)]

@@ -14,7 +14,7 @@ from jcrr.data.histories import Histories
 from jcrr.data.notes import listed, quoted
 from jcrr.data.source import Source
 from jcrr.data.table import RELEASED_NAMES, TIME_NAMES, Table, check_size, key
-from jcrr.data.timeline import Timeline, from_times, parse_times, settle, split_heading
+from jcrr.data.timeline import Timeline, from_times, label, parse_times, settle, split_heading
 from jcrr.errors import DataError
 
 
@@ -68,6 +68,7 @@ def from_releases(releases: Releases, timeline: Timeline, event: int) -> Encount
 
 def read_releases(source: Source, event: int) -> Encounters:
     table, options, notes = source.table, source.options, source.notes
+    table = table if table.has_header else _with_header(table)
     released, later = release_columns(table)
     if released is None or not later:
         raise DataError(
@@ -95,9 +96,7 @@ def read_releases(source: Source, event: int) -> Encounters:
     found = np.zeros((len(table), len(times)), dtype=np.int64)
     found[:, [times.index(end) for end in ends]] = counts
     age = rest.column(options.age, "age") if isinstance(options.age, str) else None
-    margins = [
-        c for c in rest.columns if key(c.name).startswith(("total", "never", "sum", "recapt", "recov"))
-    ]
+    margins = [column for column in rest.columns if _is_margin(column)]
     if event == ALIVE and len(set(starts)) == len(starts):
         # With one row for each occasion there is one group, and an animal may be in several rows.
         margins += [c for c in rest.without(labels, age, *margins).columns if len(c.values) > 1]
@@ -120,6 +119,18 @@ def read_releases(source: Source, event: int) -> Encounters:
     return from_releases(releases, settle(len(times), None if positions else timeline, options), event)
 
 
+def _with_header(table: Table) -> Table:
+    """A table with no header has its columns in the usual order, at the spacing of its releases."""
+    if len(table.columns) < 3:
+        return table
+    starts = np.unique(table.columns[0].numbers("the number of the release occasion"))
+    step = np.diff(starts)[-1:].sum() or 1
+    times = np.append(starts, starts[-1] + step * np.arange(1, len(table.columns)))
+    names = ["time", "released", *(str(label(time)) for time in times[1:])]
+    named = [replace(column, name=name) for column, name in zip(table.columns, names, strict=False)]
+    return replace(table, columns=named, has_header=True)
+
+
 def release_columns(table: Table) -> tuple[Column | None, list[Column]]:
     """The numbers released, and the columns of later occasions."""
     later = [column for column in table.columns if table.has_header and split_heading(column.name)]
@@ -127,10 +138,16 @@ def release_columns(table: Table) -> tuple[Column | None, list[Column]]:
     return (named[0] if named else None), later
 
 
+def _is_margin(column: Column) -> bool:
+    return key(column.name).startswith(("total", "never", "sum", "recapt", "recov"))
+
+
 def _label_column(rest: Table, source: Source) -> Column:
     if source.options.time is not None:
         return rest.column(source.options.time, "time")
-    timed = [column for column in rest.columns if all(map(split_heading, column.texts))]
+    timed = [
+        column for column in rest.columns if all(map(split_heading, column.texts)) and not _is_margin(column)
+    ]
     if found := rest.named(TIME_NAMES) or timed or ([rest.row_names] if rest.row_names else rest.columns[:1]):
         return found[-1]
     raise DataError("The table needs a column with the occasion of each release. Name it in `time`.")

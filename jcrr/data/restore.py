@@ -86,11 +86,17 @@ def _values(column: Column, covariate: Covariate, notes: Notes) -> Values:
     return replace(column, order=covariate.levels).factor(Notes() if known else notes)
 
 
+def _factor(values: list[str | None], levels: list[str]) -> pd.Categorical:
+    return pd.Categorical.from_codes(
+        [-1 if value is None else levels.index(value) for value in values], levels
+    )
+
+
 def restore_study(data: Encounters, record: Record) -> Encounters:
     with _trusting():
         environment = pd.DataFrame(
             {
-                name: pd.Categorical(entry["values"], categories=entry["levels"])
+                name: _factor(entry["values"], entry["levels"])
                 if "levels" in entry
                 else np.array(entry["values"], dtype=float)
                 for name, entry in record.environment.items()

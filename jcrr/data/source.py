@@ -7,16 +7,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from jcrr.data.column import Column
+from jcrr.data.dates import seasons_as_years
 from jcrr.data.decoding import decode, tidy
 from jcrr.data.delimited import read_delimited
 from jcrr.data.frames import as_pandas, read_frame
 from jcrr.data.notes import Notes, listed, quoted
 from jcrr.data.options import Options
 from jcrr.data.record import PREFIX, Record, damaged, loads
-from jcrr.data.table import Table, spelled
+from jcrr.data.table import TIME_NAMES, Table, key, spelled
 from jcrr.data.workbook import is_workbook, read_workbook
 from jcrr.errors import DataError, suggest
 
@@ -50,6 +52,7 @@ class Source:
 
     def prepared(self, table: Table) -> Table:
         """Apply the options that hold for any table."""
+        table = table if self.record else _with_years(table, self.options)
         factors = [table.column(name, "factors") for name in self.options.factors]
         ignored = [table.column(name, "ignore") for name in self.options.ignore]
         if ignored:
@@ -94,6 +97,17 @@ class Source:
             _ = [set(entry.columns) for entry in record.covariates]
         except (TypeError, AttributeError):
             raise damaged() from None
+
+
+def _with_years(table: Table, options: Options) -> Table:
+    timed = table.named(TIME_NAMES | {key(options.time)})
+    columns = []
+    for column, name in zip(table.columns, seasons_as_years(table.names), strict=True):
+        values = column.values
+        if column in timed and column.is_text:
+            values = np.array(seasons_as_years(values.tolist()), dtype=object)
+        columns.append(replace(column, name=name, values=values))
+    return replace(table, columns=columns)
 
 
 def open_source(source: Any, options: Options, notes: Notes) -> Source:

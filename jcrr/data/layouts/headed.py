@@ -11,7 +11,7 @@ from jcrr.data.decoding import without_comments
 from jcrr.data.encounters import Encounters
 from jcrr.data.groups import name_groups
 from jcrr.data.histories import interpret, split_strings
-from jcrr.data.layouts.wide import join_cells
+from jcrr.data.occasion_cells import join_cells
 from jcrr.data.source import Source
 from jcrr.errors import DataError
 

@@ -26,7 +26,8 @@ from jcrr.errors import DataError
 OPTIONS = {"coding", "groups", "covariates", "id"}
 
 _BLOCK = re.compile(r"([a-z][a-z -]{2,40}?)\s+group\s*=\s*\d+", re.IGNORECASE)
-_RECORD = re.compile(r"[0-9A-Za-z.]{2,}(\s+(-?[\d.,]+([eE][+-]?\d+)?|NA))+")
+_RECORD = re.compile(r"[0-9A-Za-z.]+\s+-?\d+(\.0*)?(\s+\S+)*")
+_NUMERIC_RECORD = re.compile(r"[0-9A-Za-z.]{2,}(\s+(-?[\d.,]+([eE][+-]?\d+)?|NA))+")
 _OPENING = re.compile(rf"{_BLOCK.pattern}|glabel\s*\(|proc (title|chmatrix)", re.IGNORECASE)
 _GROUP_LABEL = re.compile(r"glabel\s*\(\s*(\d+)\s*\)\s*=\s*(.+)", re.IGNORECASE)
 
@@ -36,14 +37,15 @@ def recognises(source: Source) -> bool:
     lines = [line.strip() for line in head.split("\n") if line.strip()][:100]
     if source.text.lstrip().startswith("/*") or any(map(_OPENING.match, lines)):
         return True
-    records = [line for line in lines if all(_RECORD.fullmatch(r.strip()) for r in line.split(";") if r)]
-    if not records:
-        return False
     if ";" in head:
-        return 2 * len(records) >= len(lines) and any(line.endswith(";") for line in records)
-    histories = [line.split()[0] for line in records]
+        parts = [[part.strip() for part in line.split(";") if part] for line in lines]
+        records = [bool(own) and all(map(_RECORD.fullmatch, own)) for own in parts]
+        return 2 * sum(records) >= len(lines) > 0 and any(line.endswith(";") for line in lines)
+    if not lines or any(map(source.options.given, ("freq", "time", "id"))):
+        return False
+    histories = [line.split()[0] for line in lines]
     plain = all(set(h) <= set("012.") for h in histories) or any(h.startswith("0") for h in histories)
-    return len(records) == len(lines) and plain and not any(map(source.options.given, ("freq", "time", "id")))
+    return plain and all(map(_NUMERIC_RECORD.fullmatch, lines))
 
 
 def read(source: Source) -> Encounters:
@@ -62,7 +64,7 @@ def read(source: Source) -> Encounters:
         raise DataError("The file has comments, but no histories.")
     if _BLOCK.match(" ".join(top[0][1])):
         return read_matrices(source, [*top, *records], labels)
-    width = Counter(len(fields) for _, fields in top).most_common(1)[0][0]
+    width = Counter(sorted(len(fields) for _, fields in top)).most_common(1)[0][0]
     table, _ = gather(_of_width(chain(top, records), width), width, "Line")
     history, *others = spelled(table, source.options).columns
     if len(history.values[0]) == 1 and width > 2:
@@ -96,7 +98,17 @@ def _records(text: str, labels: dict[int, str], source: Source) -> Iterator[Row]
         line += statement.count("\n") + (end == "\n")
         if not fields or (fields[0][0].isalpha() and _is_instruction(fields, start, labels, source)):
             continue
+        if "\n" in statement.strip():
+            _check_continuation(statement, start)
         yield start, fields
+
+
+def _check_continuation(statement: str, line: int) -> None:
+    """A record may run over several lines, but not if the next line is a record itself."""
+    first, second = [row.split() for row in statement.strip().split("\n") if row.strip()][:2]
+    alike = len(first) == len(second) > 1 and len(first[0]) == len(second[0]) > 1
+    if alike and re.fullmatch(r"(?!\d+\.\d+$)[0-9A-Z.]+", second[0]):
+        raise DataError(f"Line {line} lacks the semicolon that ends its record.")
 
 
 def _is_instruction(fields: list[str], line: int, labels: dict[int, str], source: Source) -> bool:

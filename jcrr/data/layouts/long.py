@@ -22,6 +22,7 @@ OPTIONS = {"id", "time", "status", "state", "freq", "pool", "deaths"}
 
 _REMOVED = 3
 _STATUSES = {"alive": ALIVE, "live": ALIVE, "dead": DEAD, "removed": _REMOVED}
+_FATES = {"status", "fate", "dead", "died", "alive", "recovered", "recovery", "mortality"}
 _DETECTIONS = {
     "caught",
     "captured",
@@ -88,11 +89,17 @@ def read(source: Source) -> Encounters:
     status, fates = _statuses(source)
     state = table.column(options.state, "state") if options.state is not None else None
     freq = table.column(options.freq, "freq") if options.freq is not None else None
+    freq = freq or next(iter(table.named({"freq"})), None)
     age = table.column(options.age, "age") if isinstance(options.age, str) else None
     rest = table.without(tags, time, status, state, freq, age)
     if tags is time:
         raise DataError(f"`id` and `time` are both {quoted(tags.name)}.")
     _refuse_non_captures(rest)
+    for column in rest.named(_FATES) if status is None else ():
+        notes.doubt(
+            f"Column {quoted(column.name)} was taken as a covariate, and every row as a live capture. If it "
+            "marks deaths, recode it as `alive`, `dead` or `removed`, and name it in `status`."
+        )
 
     tags.refuse(tags.absent, ", where the animal's tag is needed. Complete the row or delete it.")
     merged, ids = pd.factorize(tag_texts(tags))

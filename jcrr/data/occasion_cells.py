@@ -1,0 +1,69 @@
+"""The cells of a table with a column for each occasion."""
+
+import numpy as np
+
+from jcrr.data.column import NUMBER, Column, number_text
+from jcrr.data.histories import Codes, check_states
+from jcrr.data.notes import counted
+from jcrr.data.source import Source
+from jcrr.data.table import check_size
+
+_WORDS = {"true": "1", "false": "0", "yes": "1", "no": "0"}
+_BLANK = ""
+
+
+def symbols_of(column: Column) -> list[str]:
+    """Each distinct cell as a code: 1.0 and TRUE are 1, and any missing value but a dot is blank."""
+    symbols = []
+    for text, absent in zip(column.texts, column.absent, strict=True):
+        if NUMBER.fullmatch(text) and (len(text) == 1 or not text.isdigit()):
+            text = number_text(float(text.replace(",", ".")))
+        text = _WORDS.get(text.lower(), text)
+        symbols.append(_BLANK if (absent and text != ".") or text == "-" else text)
+    return symbols
+
+
+def holds_codes(column: Column) -> bool:
+    return len(column.values) < 70 and all(len(symbol) <= 1 for symbol in symbols_of(column))
+
+
+def join_cells(columns: list[Column], source: Source) -> Codes:
+    """A column for each occasion as codes."""
+    check_size(len(columns[0].codes), len(columns))
+    written = [symbols_of(column) for column in columns]
+    for column, own in zip(columns, written, strict=True):
+        if source.options.coding != "states":
+            column.refuse(
+                [len(symbol) > 1 or not (symbol.isalnum() or symbol in ".") for symbol in own],
+                ', which is no code: use 0 and 1. For states with longer names, give coding="states".',
+            )
+    symbols = sorted({symbol for own in written for symbol in own})
+    check_states([symbol for symbol in symbols if symbol not in ("0", ".", _BLANK)])
+    cells = np.empty((len(columns[0].codes), len(columns)), dtype=np.uint8, order="F")
+    for position, (column, own) in enumerate(zip(columns, written, strict=True)):
+        cells[:, position] = np.array([symbols.index(symbol) for symbol in own], dtype=np.uint8)[column.codes]
+    if source.options.coding != "states":
+        for pair in ({"Y": "1", "N": "0"}, {"T": "1", "F": "0"}, {"X": "1", "0": "0"}):
+            if {symbol.upper() for symbol in symbols} - {".", _BLANK} <= set(pair):
+                symbols = [pair.get(symbol.upper(), symbol) for symbol in symbols]
+    codes = Codes(np.ascontiguousarray(cells), symbols, columns[0].places)
+    return _without_blanks(codes, source) if _BLANK in symbols else codes
+
+
+def _without_blanks(codes: Codes, source: Source) -> Codes:
+    symbols, notes = list(codes.symbols), source.notes
+    if "0" not in symbols:
+        notes.add("No occasion holds a 0, so empty cells were taken as not seen.")
+        return Codes(codes.cells, [symbol or "0" for symbol in symbols], codes.places)
+    blank = codes.among(_BLANK)
+    marked = np.logical_or.accumulate(~codes.among("0", ".", _BLANK), axis=1)
+    whole_column = blank.all(axis=0)
+    if (doubtful := blank & marked & ~whole_column).any():
+        notes.doubt(
+            f"{codes.places[doubtful.any(axis=1).argmax()]} has an occasion with a missing value. "
+            f"{counted(int(doubtful.sum()), 'such cell')} taken as not sampled, which is not the same as "
+            "not seen. Write 0 for not seen, or a dot for not sampled."
+        )
+    # Before an animal is marked, the two come to the same.
+    cells = np.where(blank & ~marked & ~whole_column, np.uint8(symbols.index("0")), codes.cells)
+    return Codes(cells, [symbol or "." for symbol in symbols], codes.places)
