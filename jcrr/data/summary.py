@@ -71,8 +71,9 @@ def _facts(data: Encounters) -> list[tuple[str, str]]:
         facts.append(("Age at marking", _range(data.ages)))
     # The rows of an m-array are releases, so its counts are not numbers of animals.
     unit = "release" if data.layout == "marray" else "animal"
+    kind = "a group, counted in releases" if data.layout == "marray" else "fixed for an animal"
     for name, column in data.static.items():
-        facts.append((str(name), f"fixed for an animal; {_values(column, data.counts, unit)}"))
+        facts.append((str(name), f"{kind}; {_values(column, data.counts, unit)}"))
     alive = data.events == ALIVE
     for name, cells in data.varying.items():
         weights = np.repeat(data.counts, alive.sum(axis=1))

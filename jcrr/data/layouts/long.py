@@ -76,7 +76,9 @@ def recognises(source: Source) -> bool:
         return False
     # Tags that repeat settle it; where none does, a column of times may be the year of marking.
     tags = (
-        [table.column(options.id, "id")] if options.id else [c for c in table.columns if names_a_tag(c.name)]
+        [table.column(options.id, "id")]
+        if options.id is not None
+        else [c for c in table.columns if names_a_tag(c.name)]
     )
     numbered = sum(name[-1:].isdigit() for name in table.names) > 1
     return (len(tags[0].values) < len(table) and not numbered) or not looks_wide(source)
