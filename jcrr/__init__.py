@@ -36,6 +36,10 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "metrics":
+        return import_module("jcrr.simulation.metrics")
+    if name == "likelihood":
+        return import_module("jcrr.likelihood")
     if name not in _HOMES:
         raise AttributeError(f"module 'jcrr' has no attribute '{name}'")
     return getattr(import_module(f"jcrr.{_HOMES[name]}"), name)

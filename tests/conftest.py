@@ -5,11 +5,16 @@ import jax
 import pytest
 from hypothesis import HealthCheck, settings
 
+import jcrr
+
 ROOT = Path(__file__).resolve().parent.parent
 
 # Silent broadcasting and mixed dtypes hide bugs; pyproject.toml turns warnings into errors too.
 jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_numpy_dtype_promotion", "strict")
+
+if "JCRR_TEST_CACHE" in os.environ:
+    jcrr.enable_cache(os.environ["JCRR_TEST_CACHE"], max_bytes=2**31)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -82,12 +82,8 @@ def arguments(tasks: list[Task]) -> tuple[Objective, Search]:
     counts = [task.problem.objective.counts for task in tasks]
     searches = []
     for task in tasks:
-        model, pad = task.problem.model, task.problem.model.assembly.pad
-        penalty = np.divide(
-            task.penalty, np.diag(model.basis) ** 2, out=0 * task.penalty, where=task.penalty > 0
-        )
-        whitening = pad(model.basis @ task.whitening, 2)
-        searches.append(Search(pad(model.basis @ task.start), whitening, pad(penalty), *task[4:]))  # type: ignore[arg-type]
+        pad = task.problem.model.assembly.pad
+        searches.append(Search(pad(task.start), pad(task.whitening, 2), pad(task.penalty), *task[4:]))  # type: ignore[arg-type]
     return Objective(kernel, _stack(counts)), _stack(searches)
 
 
@@ -108,7 +104,7 @@ def _run(tasks: list[Task], size: int, devices: list[Any]) -> list[Outcome]:
             objective, search = jax.device_put(
                 (objective, search), (Objective(whole if shared else split, split), split)
             )  # type: ignore[arg-type]
-        u, loss, converged, evaluations = jax.device_get(programs.descend(objective, search))
+        u, loss, converged, evaluations = programs.descend(objective, search)
     return [
         Outcome(
             task.start + task.whitening @ u[at, : task.whitening.shape[1]],

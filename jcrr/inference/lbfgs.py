@@ -13,7 +13,7 @@ LONGEST_STEP = 30.0  # in standard errors
 
 
 class Search(NamedTuple):
-    """Minimise the penalised deviance over theta = origin + whitening @ u, from u = 0."""
+    """Minimise the penalised deviance over z = origin + whitening @ u, from u = 0."""
 
     origin: Float[Array, " coefficient"]
     whitening: Float[Array, "coefficient direction"]
@@ -47,10 +47,10 @@ def descend(objective: Objective, search: Search) -> tuple[Array, Array, Array, 
 
     def turn(state: State) -> State:
         u = state.u + state.length * state.direction
-        theta = search.origin + search.whitening @ u
-        value, score = objective.value_and_grad(theta)
-        loss = 0.5 * search.penalty @ theta**2 - value
-        gradient = (search.penalty * theta - score) @ search.whitening
+        z = search.origin + search.whitening @ u
+        value, score = objective.gradient(z)
+        loss = 0.5 * search.penalty @ z**2 - value
+        gradient = (search.penalty * z - score) @ search.whitening
         # Near the optimum the loss changes by less than its rounding error, which must not stop the search.
         enough = state.loss + 1e-4 * state.length * state.slope + 1e-14 * jnp.abs(loss)
         accept = (loss <= enough) & jnp.isfinite(gradient).all() & (loss < 1e20)

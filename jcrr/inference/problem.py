@@ -4,15 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from jcrr.inference import programs
 from jcrr.likelihood.objective import Objective
 from jcrr.model.model import Model
 
-TANGENTS = 1_500_000  # numbers in one batch of Hessian-vector products; more would leave the cache
-CHEAP = 1_500_000  # numbers in a whole Hessian that costs less than compiling L-BFGS saves
+CHEAP = 3_000_000  # numbers in a whole Hessian that costs less than compiling L-BFGS saves
 
 
 class Point(NamedTuple):
@@ -34,10 +32,7 @@ class Problem:
     @cached_property
     def objective(self) -> Objective:
         assembly = self.model.assembly
-        if self.weights is None:
-            return assembly.objective
-        with jax.enable_x64():
-            return Objective(assembly.kernel, jax.device_put(assembly.counts(self.weights)))
+        return assembly.objective if self.weights is None else assembly.weighted(self.weights)
 
     @property
     def animals(self) -> np.ndarray:
@@ -53,7 +48,7 @@ class Problem:
         return self.scaled(self.model.start)
 
     def scaled(self, theta: np.ndarray) -> np.ndarray:
-        return np.linalg.solve(self.model.basis, theta)
+        return self.model.unscaling @ theta
 
     @cached_property
     def penalty_weights(self) -> np.ndarray:
@@ -66,38 +61,22 @@ class Problem:
         return sp @ self.penalty_weights
 
     def loglik(self, z: np.ndarray) -> float:
-        with jax.enable_x64():
-            return float(
-                programs.evaluate(self.objective, self._theta(z), self.model.assembly.chunks == 1)[0]
-            )
+        if self.model.assembly.chunks > 1:
+            return float(programs.value(self.objective, self.model.assembly.pad(z)))
+        # The program that gives the pieces serves the histories too, which saves compiling another.
+        return float(np.einsum("cp,cp", self.objective.counts, self._pieces(z)))
 
     def loss(self, z: np.ndarray, penalty: np.ndarray) -> float:
         loss = 0.5 * penalty @ z**2 - self.loglik(z)
         return loss if np.isfinite(loss) else np.inf
 
     def log_histories(self, z: np.ndarray) -> np.ndarray:
-        with jax.enable_x64():
-            pieces = np.asarray(programs.evaluate(self.objective, self._theta(z), True)[1])
-        return self.model.assembly.incidence @ pieces.ravel()
+        return self.model.assembly.incidence @ self._pieces(z).ravel()
 
     def point(self, z: np.ndarray) -> Point:
-        basis = self.model.basis
-        with jax.enable_x64():
-            value, gradient, products = jax.device_get(
-                programs.differentiate(self.objective, self._theta(z), self._directions)
-            )
-        hessian = products.reshape(-1, len(gradient))[: len(z), : len(z)] @ basis
-        return Point(z, float(value), gradient[: len(z)] @ basis, -(hessian + hessian.T) / 2)
+        value, gradient, hessian = programs.hessian(self.objective, self.model.assembly.pad(z))
+        hessian = hessian[: len(z), : len(z)]
+        return Point(z, float(value), gradient[: len(z)], -(hessian + hessian.T) / 2)
 
-    @cached_property
-    def _directions(self) -> np.ndarray:
-        assembly = self.model.assembly
-        fitting = [
-            n
-            for n in range(1, assembly.size + 1)
-            if assembly.size % n == 0 and n * assembly.effort <= TANGENTS
-        ]
-        return assembly.pad(self.model.basis.T, 2).reshape(-1, max(fitting, default=1), assembly.size)
-
-    def _theta(self, z: np.ndarray) -> np.ndarray:
-        return self.model.assembly.pad(self.model.basis @ z)
+    def _pieces(self, z: np.ndarray) -> np.ndarray:
+        return programs.pieces(self.objective.kernel, self.model.assembly.pad(z))

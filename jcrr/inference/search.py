@@ -16,7 +16,7 @@ from jcrr.inference.problem import Point, Problem
 from jcrr.inference.refit import Refitter, Replicate
 from jcrr.inference.spectrum import FLAT, Spectrum
 
-WHOLE_PRODUCT = 64  # more candidates than this are searched by coordinates
+WHOLE_PRODUCT = 150  # refits; a product of the grids that needs more is searched by coordinates
 # Held-out animals keep this weight. At 0, an unrelated rate can run to a boundary in one fold, and the score
 # is then set by where the optimiser happened to stop.
 TRACE = 1e-4
@@ -59,7 +59,7 @@ def search(
                 advance(note=f"{selection.method.upper()}, candidate {len(scores)}")
         return min(candidates, key=lambda candidate: (scores[candidate][1], scores[candidate][0]))
 
-    if math.prod(map(len, grids)) <= WHOLE_PRODUCT:
+    if math.prod(map(len, grids)) * max(len(held), 1) <= WHOLE_PRODUCT:
         best = best_of(product(*grids))
     else:
         pairs = zip(grids, refitter.sp[free], strict=True)

@@ -6,8 +6,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jcrr.likelihood.links import IMPOSSIBLE, safe_log
-from jcrr.likelihood.plain import ALIVE, forward
-from jcrr.likelihood.tables import LogRates
+from jcrr.likelihood.plain import ALIVE, LogRates, forward
 
 
 def log_histories(

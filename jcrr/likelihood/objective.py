@@ -9,39 +9,73 @@ from jaxtyping import Array, Float
 
 
 class Kernel(Protocol):
-    """A tree of arrays. A history's probability is a product of its pieces."""
+    """A tree of arrays. A history's probability is a product of its pieces.
 
-    def log_pieces(self, theta: Float[Array, " coefficient"]) -> Float[Array, " piece"]: ...
+    A new kernel needs only `log_pieces`: the other two can call `automatic_gradient` and `automatic_hessian`.
+    """
+
+    def log_pieces(self, z: Float[Array, " coefficient"]) -> Float[Array, " piece"]: ...
+
+    def gradient(self, z: Array, counts: Array) -> tuple[Array, Array]:
+        """`counts @ log_pieces(z)` and its gradient."""
+
+    def hessian(self, z: Array, counts: Array) -> tuple[Array, Array, Array]:
+        """The same two, and the Hessian."""
+
+
+def automatic_gradient(kernel: Kernel, z: Array, counts: Array) -> tuple[Array, Array]:
+    return jax.value_and_grad(lambda x: counts @ kernel.log_pieces(x))(z)
+
+
+def automatic_hessian(kernel: Kernel, z: Array, counts: Array) -> tuple[Array, Array, Array]:
+    (value, gradient), change = jax.linearize(lambda x: kernel.gradient(x, counts), z)
+    return (
+        value,
+        gradient,
+        jax.lax.map(lambda direction: change(direction)[1], jnp.eye(len(z), dtype=z.dtype)),
+    )
 
 
 class Objective(NamedTuple):
+    """Sums over chunks of histories, one at a time, so that memory does not grow with their number."""
+
     kernel: Any
-    """A `Kernel` whose arrays have a leading axis over chunks of histories."""
+    """A `Kernel` whose arrays have a leading axis over the chunks."""
     counts: Float[Array, "chunk piece"]
 
-    def log_likelihood(self, theta: Float[Array, " coefficient"]) -> Float[Array, ""]:
-        def one(kernel: Kernel, counts: Array) -> Array:
-            return counts @ kernel.log_pieces(theta)
+    def value(self, z: Float[Array, " coefficient"]) -> Float[Array, ""]:
+        return self._total(lambda kernel, counts: counts @ kernel.log_pieces(z))
 
-        return self.total(one if len(self.counts) == 1 else jax.checkpoint(one))
+    def gradient(self, z: Float[Array, " coefficient"]) -> tuple[Array, Array]:
+        return self._total(lambda kernel, counts: kernel.gradient(z, counts))
 
-    def value_and_grad(self, theta: Float[Array, " coefficient"]) -> tuple[Array, Array]:
-        return self.total(
-            lambda kernel, counts: jax.value_and_grad(lambda x: counts @ kernel.log_pieces(x))(theta)
-        )
+    def hessian(self, z: Float[Array, " coefficient"]) -> tuple[Array, Array, Array]:
+        return self._total(lambda kernel, counts: kernel.hessian(z, counts))
 
-    def total(self, function: Callable[[Any, Array], Any]) -> Any:
-        """The sum over chunks, one at a time, so that memory does not grow with their number."""
+    def _total(self, function: Callable[[Kernel, Array], Any]) -> Any:
         return jax.tree.map(
-            lambda each: each.sum(axis=0), each_chunk(lambda part: function(*part), tuple(self))
+            lambda each: each.sum(axis=0), _each_chunk(lambda part: function(*part), tuple(self))
         )
 
 
-def each_chunk(function: Callable[[Any], Any], chunks: Any) -> Any:
+@jax.custom_jvp
+def differentiable_value(objective: Objective, z: Float[Array, " coefficient"]) -> Float[Array, ""]:
+    """`objective.value(z)`, for code that differentiates it in z: JAX then uses the kernel's own gradient."""
+    return objective.value(z)
+
+
+@differentiable_value.defjvp
+def _along(primals: tuple[Objective, Array], tangents: tuple[Any, Array]) -> tuple[Array, Array]:
+    value, gradient = primals[0].gradient(primals[1])
+    return value, gradient @ tangents[1]
+
+
+def log_pieces(kernel: Any, z: Float[Array, " coefficient"]) -> Float[Array, "chunk piece"]:
+    return _each_chunk(lambda one: one.log_pieces(z), kernel)
+
+
+def _each_chunk(function: Callable[[Any], Any], chunks: Any) -> Any:
     if len(jax.tree.leaves(chunks)[0]) > 1:
         return jax.lax.map(function, chunks)
-    return jax.tree.map(lambda out: jnp.expand_dims(out, 0), function(jax.tree.map(lambda x: x[0], chunks)))
-
-
-def log_pieces(kernel: Any, theta: Float[Array, " coefficient"]) -> Float[Array, "chunk piece"]:
-    return each_chunk(lambda one: one.log_pieces(theta), kernel)
+    single = jax.tree.map(lambda array: jax.lax.squeeze(array, (0,)), chunks)
+    return jax.tree.map(lambda out: jnp.expand_dims(out, 0), function(single))

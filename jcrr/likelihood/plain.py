@@ -10,9 +10,19 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jcrr.likelihood.dynamics import Dynamics
 from jcrr.likelihood.links import IMPOSSIBLE
-from jcrr.likelihood.tables import LogRates, Rates
+from jcrr.likelihood.objective import automatic_gradient, automatic_hessian
+from jcrr.likelihood.tables import Table, add_rows
 
 UNSEEN, ALIVE, DEAD = 0, 1, 2
+
+
+class LogRates(NamedTuple):
+    survive: Array
+    die: Array
+    seen: Array
+    missed: Array
+    found: Array
+    lost: Array
 
 
 def forward(
@@ -52,73 +62,76 @@ class History(NamedTuple):
     followed: Bool[Array, " interval"]
     first: Int[Array, ""]
     recorded: Bool[Array, " occasion"]
-    value: Array
-    phi: Int[Array, " interval"]
-    """Like `p` and `r`, a cell of `rates` where the value is recorded, and else of `hidden_rates`."""
-    p: Int[Array, " interval"]
-    r: Int[Array, " interval"]
+    features: Float[Array, "occasion feature"]
+    cells: Int[Array, "interval 3"]
+    """Of phi, p and r: in `table` where the value is recorded, and else in `hidden_table`."""
     kind: Int[Array, " interval"]
     initial_kind: Int[Array, ""]
     """-1 where the first value is conditioned on."""
+
+    def logs(self, log_factors: Float[Array, "factor value"]) -> LogRates:
+        return LogRates(
+            *(log_factors.at[2 * cell + side].get(mode="clip") for cell in self.cells.T for side in (0, 1))
+        )
 
 
 class Plain(NamedTuple):
     """The pieces are the histories. Slot 0 holds a recorded value, and the others the hidden values."""
 
-    rates: Rates
-    hidden_rates: Rates | None
+    matrix: Float[Array, "row coefficient"]
+    table: Table
+    hidden_table: Table | None
     dynamics: Dynamics | None
     histories: History
 
-    def log_pieces(self, theta: Float[Array, " coefficient"]) -> Float[Array, " history"]:
-        return jax.vmap(self._log_history(theta), in_axes=(0, None))(self.histories, self._no_tilt(theta))
+    def log_pieces(self, z: Float[Array, " coefficient"]) -> Float[Array, " history"]:
+        return jax.vmap(self._log_history(z), in_axes=(0, None))(self.histories, self._no_tilt(z))
 
-    def occupancy(self, theta: Float[Array, " coefficient"]) -> Float[Array, "history occasion slot"]:
-        """The probability of being alive in each slot, given the whole history.
+    def gradient(self, z: Array, counts: Array) -> tuple[Array, Array]:
+        return automatic_gradient(self, z, counts)
+
+    def hessian(self, z: Array, counts: Array) -> tuple[Array, Array, Array]:
+        return automatic_hessian(self, z, counts)
+
+    def occupancy(self, z: Float[Array, " coefficient"]) -> Float[Array, "history occasion slot"]:
+        """The probability of being alive in each slot, given the whole history, while it is followed.
 
         It is the derivative of the log-probability with respect to a tilt of that slot's log weight.
         """
-        tilted = jax.grad(self._log_history(theta), argnums=1)
-        return jax.vmap(tilted, in_axes=(0, None))(self.histories, self._no_tilt(theta))
+        tilted = jax.grad(self._log_history(z), argnums=1)
+        return jax.vmap(tilted, in_axes=(0, None))(self.histories, self._no_tilt(z))
 
-    def _no_tilt(self, theta: Array) -> Float[Array, "occasion slot"]:
-        hidden = 0 if self.dynamics is None else len(self.dynamics.moves(theta).values)
-        return jnp.zeros((self.histories.recorded.shape[1], 1 + hidden), theta.dtype)
+    def _no_tilt(self, z: Array) -> Float[Array, "occasion slot"]:
+        hidden = 0 if self.dynamics is None else len(self.dynamics.features)
+        return jnp.zeros((self.histories.recorded.shape[1], 1 + hidden), z.dtype)
 
-    def _log_history(self, theta: Array) -> Callable[[History, Array], Array]:
-        logs = self.rates.logs(theta)
+    def _log_history(self, z: Array) -> Callable[[History, Array], Array]:
+        linear, dynamics = self.matrix @ z, self.dynamics
+        logs = self.table.log_factors(self.table.gather(linear))
 
         def one_state(history: History, tilt: Array) -> Array:
-            cells = (history.phi,) * 2 + (history.p,) * 2 + (history.r,) * 2
-            own = LogRates(*(log[cell] for log, cell in zip(logs, cells, strict=True)))
-            return forward(
-                tilt[history.first], history.events, history.followed, own, lambda t: tilt[t + 1][None]
-            )
+            start, own = tilt[history.first], history.logs(logs)
+            return forward(start, history.events, history.followed, own, lambda t: tilt[t + 1][None])
 
-        if self.dynamics is None or self.hidden_rates is None:
+        if dynamics is None or self.hidden_table is None:
             return one_state
-        hidden_logs, moves = self.hidden_rates.logs(theta), self.dynamics.moves(theta)
-        width = len(moves.values)
+        hidden_logs = self.hidden_table.log_factors(self.hidden_table.gather(linear))
+        natural, width = dynamics.natural(add_rows(linear, dynamics.rows)), len(dynamics.features)
 
         def many_values(history: History, tilt: Array) -> Array:
-            def slots(own: Array, hidden: Array) -> Array:
-                return jnp.concatenate([own, jnp.broadcast_to(hidden, (len(own), width))], axis=1)
-
-            recorded = history.recorded[:, None]
-            values = slots(history.value[:, None], moves.values[None])
-            weights = tilt + slots(
-                jnp.where(recorded, 0.0, IMPOSSIBLE), jnp.where(recorded, IMPOSSIBLE, moves.log_spacing)
-            )
-            cells = (history.phi,) * 2 + (history.p,) * 2 + (history.r,) * 2
-            both = zip(logs, hidden_logs, cells, strict=True)
-            own = LogRates(*(slots(a.at[c].get(mode="clip"), b.at[c].get(mode="clip")) for a, b, c in both))
+            def features(t: Array) -> Float[Array, "slot feature"]:
+                return jnp.concatenate([history.features[t][None], dynamics.features])
 
             def log_moves(t: Array) -> Array:
-                kind = history.kind[t].reshape(1, 1)
-                return moves.log_density(kind, values[t][:, None], values[t + 1][None]) + weights[t + 1][None]
+                return features(t) @ natural[history.kind[t]] @ features(t + 1).T + weights[t + 1][None]
 
-            kind, first = history.initial_kind, values[history.first]
-            initial = jnp.where(kind >= 0, moves.log_density(jnp.maximum(kind, 0)[None], first, first), 0.0)
-            return forward(initial + weights[history.first], history.events, history.followed, own, log_moves)
+            recorded, kind, first = history.recorded[:, None], history.initial_kind, history.first
+            missing = jnp.tile(jnp.where(recorded, IMPOSSIBLE, jnp.log(dynamics.spacing)), (1, width))
+            weights = tilt + jnp.hstack([jnp.where(recorded, 0.0, IMPOSSIBLE), missing])
+            own = jax.tree.map(
+                lambda *slots: jnp.hstack(slots), history.logs(logs), history.logs(hidden_logs)
+            )
+            initial = jnp.where(kind >= 0, features(first) @ natural[jnp.maximum(kind, 0), 0], 0.0)
+            return forward(initial + weights[first], history.events, history.followed, own, log_moves)
 
         return many_values

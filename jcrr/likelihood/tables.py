@@ -1,7 +1,10 @@
-"""Coefficients become rates, once for each distinct cell."""
+"""Coefficients become the logs of rates, once for each distinct cell.
+
+A cell gives two factors: `2 * cell` is its rate, and `2 * cell + 1` the complement. Cell 0 is fixed at 1, so
+the factors ONE and ZERO stand for what is certain and what cannot happen.
+"""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,69 +13,71 @@ from jaxtyping import Array, Float, Int
 from jcrr.likelihood.links import LOG_RATE, TINY, log_complement
 
 FREE = 1.0  # no log-probability is positive, so this marks a cell that is not fixed
-
-
-class Block(NamedTuple):
-    """Some terms, evaluated on their own distinct rows. `value` runs over the hidden values, if any."""
-
-    matrix: Float[Array, "row #value column"]
-    columns: Int[Array, " column"]
-    rows: Int[Array, " cell"]
+ONE, ZERO = 0, 1
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Table:
-    blocks: tuple[Block, ...]
+    """The cells of all the rates. `value` runs over the hidden values, or is 1 long."""
+
+    rows: Int[Array, "cell value part"]
+    """A cell's row of the design is the sum of these rows of the kernel's matrix."""
     fixed: Float[Array, "cell value"]
     """The log of a fixed rate, or FREE."""
     power: Float[Array, "cell 1"] | None
     """The interval's length, for survival."""
-    link: str = field(metadata={"static": True})
+    link: Int[Array, "cell 1"] | None
+    """A position in `links`, where there are several."""
+    links: tuple[str, ...] = field(metadata={"static": True})
 
-    def linear(self, theta: Float[Array, " coefficient"]) -> Float[Array, "cell value"]:
-        eta = jnp.zeros_like(self.fixed)
-        for block in self.blocks:
-            eta += pick(block.matrix @ pick(theta, block.columns), block.rows)
-        return eta
+    def gather(self, per_row: Float[Array, "row *more"]) -> Float[Array, "cell value *more"]:
+        """Linear predictors from `matrix @ z`, or the design itself from `matrix`."""
+        return add_rows(per_row, self.rows)
 
-    def real(self, theta: Float[Array, " coefficient"]) -> Float[Array, " cell"]:
-        """A parameter that is no probability. Without terms, `fixed` holds its value."""
-        return (self.linear(theta) if self.blocks else self.fixed)[:, 0]
-
-    def log_rates(self, theta: Float[Array, " coefficient"]) -> tuple[Array, Array]:
-        """The logs of each rate and of its complement."""
-        log_rate = self.fixed
-        if self.blocks:
-            free = LOG_RATE[self.link](self.linear(theta))
-            # Only a fixed rate is exactly 1. An estimate that overshoots stays possible, and can come back.
-            log_rate = jnp.where(log_rate > 0, jnp.where(free < -1e10 * TINY, free, -1e10 * TINY), log_rate)
+    def log_factors(self, eta: Float[Array, "cell value"]) -> Float[Array, "factor value"]:
+        free = LOG_RATE[self.links[0]](eta)
+        for at, link in enumerate(self.links[1:], 1):
+            free = jnp.where(self.link == at, LOG_RATE[link](eta), free)
+        # Only a fixed rate is exactly 1. An estimate that overshoots stays possible, and can come back.
+        log_rate = jnp.where(self.fixed > 0, jnp.where(free < -1e10 * TINY, free, -1e10 * TINY), self.fixed)
         if self.power is not None:
             log_rate = log_rate * self.power
-        return log_rate, log_complement(log_rate)
+        return jnp.stack([log_rate, log_complement(log_rate)], axis=1).reshape(2 * len(eta), -1)
+
+    def slopes(self, eta: Float[Array, "cell value"]) -> tuple[Array, Array]:
+        """The first and second derivatives of each log factor in its cell's linear predictor."""
+        ones = (jnp.ones_like(eta),)
+        return jax.jvp(lambda x: jax.jvp(self.log_factors, (x,), ones)[1], (eta,), ones)
 
 
-class LogRates(NamedTuple):
-    survive: Array
-    die: Array
-    seen: Array
-    missed: Array
-    found: Array
-    lost: Array
+def by_cell(per_factor: Float[Array, "factor value"]) -> Float[Array, "cell value"]:
+    return per_factor.reshape(-1, 2, per_factor.shape[1]).sum(axis=1)
 
 
-class Rates(NamedTuple):
-    phi: Table
-    p: Table
-    r: Table
+def add_rows(per_row: Array, rows: Int[Array, "*cell part"]) -> Array:
+    return sum(
+        (pick(per_row, rows[..., part]) for part in range(1, rows.shape[-1])), pick(per_row, rows[..., 0])
+    )
 
-    def logs(self, theta: Float[Array, " coefficient"]) -> LogRates:
-        return LogRates(*self.phi.log_rates(theta), *self.p.log_rates(theta), *self.r.log_rates(theta))
 
-    def scalar_logs(self, theta: Float[Array, " coefficient"]) -> LogRates:
-        return LogRates(*(log[:, 0] for log in self.logs(theta)))
+def gram(design: Float[Array, "*row coefficient"], weights: Float[Array, " *row"]) -> Array:
+    """X' W X."""
+    return cross(design, design * weights[..., None])
+
+
+def cross(left: Float[Array, "*row a"], right: Float[Array, "*row b"]) -> Float[Array, "a b"]:
+    return left.reshape(-1, left.shape[-1]).T @ right.reshape(-1, right.shape[-1])
 
 
 def pick(array: Array, index: Array) -> Array:
     """`array[index]` for indices known to be in range, which compiles to much less."""
     return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def add_at(total: Array, index: Array, values: Array) -> Array:
+    return total.at[index].add(values, mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def sum_by(index: Array, values: Array, size: int) -> Array:
+    return add_at(jnp.zeros((size, *values.shape[index.ndim :]), values.dtype), index, values)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -12,7 +12,7 @@ from scipy import sparse
 from jcrr.likelihood.objective import Objective
 from jcrr.model.forms import counts, plain, segments
 from jcrr.model.forms.chunk import Materials
-from jcrr.model.padding import padded_shape, round_up, stack
+from jcrr.model.padding import padded_shape, stack
 from jcrr.model.stretch import Stretch
 
 
@@ -33,10 +33,13 @@ class Assembly:
         """[chunk, piece], from a weight for each history."""
         return (self.incidence.T @ np.asarray(weights, float)).reshape(self.chunks, -1)
 
+    def weighted(self, weights: np.ndarray) -> Objective:
+        with jax.enable_x64(), jax.ensure_compile_time_eval():
+            return Objective(self.kernel, jax.device_put(self.counts(weights)))
+
     @cached_property
     def objective(self) -> Objective:
-        with jax.enable_x64(), jax.ensure_compile_time_eval():
-            return Objective(self.kernel, jax.device_put(self.counts(self.weights)))
+        return self.weighted(self.weights)
 
     def pad(self, array: np.ndarray, axes: int = 1) -> np.ndarray:
         """Zeros after the coefficients, along the last `axes` axes."""
@@ -47,12 +50,9 @@ class Assembly:
 def assemble(materials: Materials, stretches: list[Stretch], form: str) -> Assembly:
     unobserved, data = materials.unobserved, stretches[0].steps.variables.data
     width = 1 if unobserved is None else len(unobserved.support(materials.grid))
-    if form == "plain":
-        build: Any = plain.build
-    elif unobserved is None:
-        build = counts.build
-    else:
-        build = partial(segments.build, slots=segments.tile_size(materials, stretches[0]))
+    build: Any = (
+        plain.build if form == "plain" else counts.build if unobserved is None else segments.Builder()
+    )
     kernels, groups = map(list, zip(*(build(materials, stretch) for stretch in stretches), strict=True))
     # Small finite models all pad to one shape, and so share one compiled program.
     least = 128 if unobserved is None and len(stretches) == 1 else 4
@@ -70,8 +70,11 @@ def assemble(materials: Materials, stretches: list[Stretch], form: str) -> Assem
         (np.ones(sum(map(len, rows))), (np.concatenate(rows), np.concatenate(columns))),
         shape=(len(data.counts), len(groups) * offsets[-1]),
     )
-    coefficients = max(predictor.columns.stop for predictor in materials.predictors.values())
-    effort = int(offsets[-1]) * width * (data.n_occasions * width if form == "plain" else 1)
-    size = round_up(coefficients, 32 if effort < 20_000 else 8)
-    with jax.ensure_compile_time_eval():
-        return Assembly(stack(kernels, least), incidence, len(groups), data.counts, size, effort)
+    kernel = stack(kernels, least)
+    effort = (
+        sum(math.prod(leaf.shape[1:]) for leaf in jax.tree.leaves(kernel) if leaf.dtype == np.int32)
+        * width
+        // 4
+    )
+    effort *= width if form == "plain" else 1
+    return Assembly(kernel, incidence, len(groups), data.counts, materials.size, effort)

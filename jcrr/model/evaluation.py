@@ -10,40 +10,41 @@ from jaxtyping import Array
 
 from jcrr.errors import ModelError
 from jcrr.likelihood.arrays import possible
-from jcrr.likelihood.objective import Objective, log_pieces
+from jcrr.likelihood.objective import Objective, differentiable_value, log_pieces
 from jcrr.model.assembly import Assembly
 
 
-def log_likelihood(assembly: Assembly, size: int, theta: Any, weights: Any) -> Array:
-    theta = _vector("theta", theta, size, "each of `parameter_names`")
+def log_likelihood(assembly: Assembly, unscaling: np.ndarray, theta: Any, weights: Any) -> Array:
+    theta, scaled = (
+        _vector("theta", theta, len(unscaling), "each of `parameter_names`"),
+        assembly.pad(unscaling.T),
+    )
     if weights is None:
-        return _in_double(lambda x: _total(assembly.objective, _pad(x, assembly.size)), theta)
+        return _in_double(lambda x: _total(assembly.objective, x @ scaled), theta)
     weights = _vector("weights", weights, len(assembly.weights), "each history")
-    return _in_double(lambda x, w: possible(w @ _each(assembly, x)), theta, weights)
+    return _in_double(lambda x, w: possible(w @ _each(assembly, x @ scaled)), theta, weights)
 
 
-def log_histories(assembly: Assembly, size: int, theta: Any) -> Array:
-    theta = _vector("theta", theta, size, "each of `parameter_names`")
-    return _in_double(lambda x: possible(_each(assembly, x)), theta)
+def log_histories(assembly: Assembly, unscaling: np.ndarray, theta: Any) -> Array:
+    theta, scaled = (
+        _vector("theta", theta, len(unscaling), "each of `parameter_names`"),
+        assembly.pad(unscaling.T),
+    )
+    return _in_double(lambda x: possible(_each(assembly, x @ scaled)), theta)
 
 
 @jax.jit
-def _total(objective: Objective, theta: Array) -> Array:
-    return possible(objective.log_likelihood(theta))
+def _total(objective: Objective, z: Array) -> Array:
+    return possible(differentiable_value(objective, z))
 
 
 @jax.jit(static_argnames="histories")
-def _sum_pieces(kernel: Any, theta: Array, history: Array, piece: Array, histories: int) -> Array:
-    return jax.ops.segment_sum(log_pieces(kernel, theta).ravel()[piece], history, histories)
+def _sum_pieces(kernel: Any, z: Array, history: Array, piece: Array, histories: int) -> Array:
+    return jax.ops.segment_sum(log_pieces(kernel, z).ravel()[piece], history, histories)
 
 
-def _each(assembly: Assembly, theta: Array) -> Array:
-    history, piece = assembly.incidence.coords
-    return _sum_pieces(assembly.kernel, _pad(theta, assembly.size), history, piece, len(assembly.weights))
-
-
-def _pad(theta: Array, size: int) -> Array:
-    return jnp.pad(theta, (0, size - len(theta)))
+def _each(assembly: Assembly, z: Array) -> Array:
+    return _sum_pieces(assembly.kernel, z, *assembly.incidence.coords, len(assembly.weights))
 
 
 def _vector(name: str, given: Any, size: int, each: str) -> Any:
@@ -54,30 +55,39 @@ def _vector(name: str, given: Any, size: int, each: str) -> Any:
 
 
 def _in_double(function: Callable[..., Array], *arguments: Any) -> Array:
-    def wide(*narrow: Any) -> Array:
+    traced = any(isinstance(argument, jax.core.Tracer) for argument in arguments)  # type: ignore[attr-defined]
+    if jax.config.jax_enable_x64 or not traced:  # type: ignore[attr-defined]
         with jax.enable_x64():
-            return function(*(jnp.asarray(argument, jnp.float64) for argument in narrow))
-
-    if jax.config.jax_enable_x64 or not any(isinstance(argument, jax.core.Tracer) for argument in arguments):  # type: ignore[attr-defined]
-        return wide(*arguments)
-    return _narrowed(wide)(*(jnp.asarray(argument, jnp.float32) for argument in arguments))
+            return function(*(jnp.asarray(argument, jnp.float64) for argument in arguments))
+    return _narrowed(function)(*(jnp.asarray(argument, jnp.float32) for argument in arguments))
 
 
-def _narrowed(wide: Callable[..., Any]) -> Callable[..., Any]:
-    """Single precision outside and double inside, derivatives included.
+def _narrowed(wide: Callable[..., Array]) -> Callable[..., Array]:
+    """Single precision outside and double inside, under any of JAX's transformations.
 
-    JAX transposes a function after it has returned, and so outside `enable_x64`. Stating the backward pass
-    lets it run inside.
+    JAX may transform a function after it has returned, and so outside `enable_x64`. Each rule here therefore
+    transforms the wide function itself, and narrows the result again.
     """
 
-    def narrow(*arguments: Array) -> Any:
+    @jax.custom_batching.custom_vmap
+    def call(*arguments: Array) -> Array:
         with jax.enable_x64():
-            return jax.tree.map(lambda out: out.astype(jnp.float32), wide(*arguments))
+            return wide(*(argument.astype(jnp.float64) for argument in arguments)).astype(jnp.float32)
 
-    def backward(arguments: tuple[Array, ...], cotangent: Any) -> Any:
-        with jax.enable_x64():
-            return jax.vjp(narrow, *arguments)[1](cotangent)
+    @call.def_vmap
+    def batched(size: int, is_batched: list[bool], *arguments: Array) -> tuple[Array, bool]:
+        return _narrowed(jax.vmap(wide, [0 if each else None for each in is_batched]))(*arguments), True
 
-    wrapped = jax.custom_vjp(narrow)
-    wrapped.defvjp(lambda *arguments: (narrow(*arguments), arguments), backward)
-    return wrapped
+    def along(arguments: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+        value = narrow(*arguments)
+        jacobian: Any = jax.jacfwd if value.ndim else jax.grad
+        changes = [
+            jnp.tensordot(_narrowed(jacobian(wide, at))(*arguments), tangent, tangent.ndim)
+            for at, tangent in enumerate(tangents)
+            if not isinstance(tangent, jax.custom_derivatives.SymbolicZero)
+        ]
+        return value, sum(changes, jnp.zeros_like(value))
+
+    narrow = jax.custom_jvp(lambda *arguments: call(*arguments))
+    narrow.defjvp(along, symbolic_zeros=True)
+    return narrow

@@ -45,21 +45,13 @@ def declare(
                 raise ModelError(f"`{name}` must be a formula or a valid fixed value, not {text!r}.")
             unit = (spread if has_units else 1.0) / (variables.data.intervals.mean() if per_time else 1.0)
             declared.append(Predictor(name, text, link, unit=unit))
-            if process.name in used_by(declared[-1]):
+            if process.name in declared[-1].mentions:
                 raise ModelError(
                     f"`{name}` of the process cannot depend on `{process.name}` itself. Take it out."
                 )
     for predictor in declared:
-        variables.check(predictor.name, used_by(predictor))
+        variables.check(predictor.name, predictor.mentions)
     return declared
-
-
-def used_by(predictor: Predictor) -> tuple[str, ...]:
-    try:
-        own = formula.parse(predictor.formula).variables if isinstance(predictor.formula, str) else ()
-    except ModelError as error:
-        raise ModelError(f"In `{predictor.name}`: {error}") from None
-    return (*own, *predictor.fix_variables)
 
 
 @dataclass

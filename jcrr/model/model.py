@@ -15,17 +15,15 @@ from jcrr.design.terms import Penalty
 from jcrr.design.values import Value
 from jcrr.model import evaluation, grid, learning, scaling, starting
 from jcrr.model.assembly import Assembly, assemble
+from jcrr.model.chunking import USUAL_GRID, deal
 from jcrr.model.forms.chunk import Materials
 from jcrr.model.learning import Cells
+from jcrr.model.padding import round_up
 from jcrr.model.predictor import Predictor
 from jcrr.model.processes import Process
 from jcrr.model.specification import specify
-from jcrr.model.stretch import Stretch, deal, follow
+from jcrr.model.stretch import Stretch, follow
 from jcrr.model.unobserved import Covariate, find_unobserved
-
-CHUNK = 60_000  # steps of a finite model that are differentiated at a time
-HIDDEN_CHUNK = 1_000_000  # and steps times hidden values
-USUAL_GRID = 40
 
 
 class Model:
@@ -73,6 +71,7 @@ class Model:
         self.grid = None
         if isinstance(self.unobserved, Covariate):
             self.grid = grid.choose(self.unobserved, self.predictors, self.stretches[0], self.start)
+        self.stretches = self._follow(list(self.predictors.values()))
         self.assembly = self._assemble()
         self._frozen = True
 
@@ -81,11 +80,17 @@ class Model:
 
         `weights` has one value for each history, in place of the number of animals that have it.
         """
-        return evaluation.log_likelihood(self.assembly, len(self.parameter_names), theta, weights)
+        return evaluation.log_likelihood(self.assembly, self.unscaling, theta, weights)
 
     def log_histories(self, theta: ArrayLike) -> Array:
         """The log-probability of each history, for one animal that has it. Also a pure JAX function."""
-        return evaluation.log_histories(self.assembly, len(self.parameter_names), theta)
+        return evaluation.log_histories(self.assembly, self.unscaling, theta)
+
+    @cached_property
+    def unscaling(self) -> np.ndarray:
+        """From the coefficients to the scaled coordinates z, in which the kernel works: theta = basis @ z."""
+        rows = np.linalg.norm(self.basis, axis=1)
+        return np.linalg.inv(self.basis / rows[:, None]) / rows
 
     @cached_property
     def penalised(self) -> np.ndarray:
@@ -113,26 +118,21 @@ class Model:
             unobserved = find_unobserved(data, self.specification.process)
             state.update(data=data, variables=Variables(data), unobserved=unobserved)
         if data is not None or form is not None:
+            del state["stretches"]
             state["stretches"] = other._follow(list(self.predictors.values()))
         state["assembly"] = other._assemble()
         return other
 
     def _follow(self, predictors: list[Predictor]) -> list[Stretch]:
-        names = [name for predictor in predictors for name in learning.used_by(predictor)]
-        width, budget = 1, CHUNK
-        if self.unobserved is not None:
-            width, budget = len(self.data.state_names) or USUAL_GRID, HIDDEN_CHUNK
-            moving = [name for each in predictors[3:] for name in learning.used_by(each)]
-            own_moves = any(self.variables.is_continuous(name) for name in moving)
-            width *= width if own_moves or self.specification.form == "plain" else 1
-            names.append(self.unobserved.name)
-        chunks = deal(self.variables, names, width, budget, alone=self.specification.form == "plain")
+        chunks = deal(self.variables, predictors, self.unobserved, self.specification.form == "plain")
+        if len(chunks) == len(stretches := vars(self).get("stretches", ())):
+            return list(stretches)
         return [follow(self.variables, histories, predictors[1], self.unobserved) for histories in chunks]
 
     def _assemble(self) -> Assembly:
-        return assemble(
-            Materials(self.predictors, self.unobserved, self.grid), self.stretches, self.specification.form
-        )
+        size = round_up(len(self.basis), 32 if self.unobserved is None and len(self.stretches) == 1 else 8)
+        materials = Materials(self.predictors, self.basis, size, self.unobserved, self.grid)
+        return assemble(materials, self.stretches, self.specification.form)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if "_frozen" in vars(self):

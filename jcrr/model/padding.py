@@ -10,17 +10,14 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Ragged:
-    """An array whose size along `axis` depends on the data. Padding repeats a valid entry."""
+    """An array whose size along `axis` depends on the data. Padding repeats its first entry."""
 
     array: np.ndarray
     axis: int = 0
-
-
-@dataclass(frozen=True)
-class Columns:
-    """An array whose last axis runs over coefficients, and is padded with zeros. Any first axis is ragged."""
-
-    array: np.ndarray
+    per: int = 1
+    """The entries that it has for each one of an array whose padding it must follow."""
+    fine: bool = False
+    """Each entry is dear, as in the levels of a recursion, so the steps between sizes are small."""
 
 
 def bucket(size: int, least: int) -> int:
@@ -38,18 +35,11 @@ def round_up(size: int, step: int) -> int:
 def padded_shape(leaves: Sequence[Any], least: int) -> tuple[int, ...]:
     """The shape that one leaf of every chunk is padded to. `least` is the smallest number of rows."""
     first = leaves[0]
-    if not isinstance(first, Ragged | Columns):
+    if not isinstance(first, Ragged):
         return np.shape(first)
-    shape = [max(sizes) for sizes in zip(*(leaf.array.shape for leaf in leaves), strict=True)]
-    if isinstance(first, Columns):
-        rows = [bucket(size, least) for size in shape[:-1][:1]]
-        return (*rows, *shape[1:-1], round_up(shape[-1], max(least // 4, 4)))
-    if first.axis == 0:
-        shape[0] = bucket(shape[0], least)
-    else:
-        # A level's width is paid for at every occasion, so its steps are finer.
-        size = shape[first.axis]
-        shape[first.axis] = round_up(size, max(least // 4, 4, 1 << max(size.bit_length() - 4, 0)))
+    shape, size = list(first.array.shape), max(leaf.array.shape[first.axis] for leaf in leaves) // first.per
+    step = max(least // 4, 8, 1 << max(size.bit_length() - 3, 0))
+    shape[first.axis] = (round_up(size, step) if first.fine else bucket(size, least)) * first.per
     return tuple(shape)
 
 
@@ -61,13 +51,15 @@ def stack(chunks: list[Any], least: int) -> Any:
     stacked = []
     while columns:
         leaves = columns.pop(0)
-        arrays = [np.asarray(getattr(leaf, "array", leaf)) for leaf in leaves]
-        dtype = np.int32 if arrays[0].dtype.kind in "iu" else arrays[0].dtype
-        out = np.zeros((len(leaves), *padded_shape(leaves, least)), dtype)
-        for at, array in enumerate(arrays):
-            if isinstance(leaves[0], Ragged) and array.size:
-                out[at] = array.take([0], axis=leaves[0].axis)
-            out[(at, *map(slice, array.shape))] = array  # type: ignore[arg-type]
-        with jax.enable_x64():
+        shape, axis = padded_shape(leaves, least), getattr(leaves[0], "axis", None)
+        dtype = np.asarray(getattr(leaves[0], "array", leaves[0])).dtype
+        out = np.zeros((len(leaves), *shape), np.int32 if dtype.kind in "iu" else dtype)
+        while leaves:
+            array = np.asarray(getattr(leaves[-1], "array", leaves[-1]))
+            if axis is not None and array.size:
+                out[len(leaves) - 1] = array.take([0], axis=axis)
+            out[(len(leaves) - 1, *map(slice, array.shape))] = array  # type: ignore[arg-type]
+            leaves.pop()
+        with jax.enable_x64(), jax.ensure_compile_time_eval():
             stacked.append(jax.device_put(out))
     return jax.tree.unflatten(structure, stacked)

@@ -1,13 +1,11 @@
 """The intervals over which the likelihood follows each history, and which rate each of them needs."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from jcrr.data.encounters import DEAD
-from jcrr.design.steps import OF_THE_ANIMAL, Steps, Variables
-from jcrr.design.values import distinct
+from jcrr.design.steps import Steps, Variables
 from jcrr.model.predictor import Predictor
 from jcrr.model.unobserved import Unobserved
 
@@ -87,27 +85,3 @@ def _certain(steps: Steps, tail: np.ndarray, p: Predictor, unobserved: Unobserve
         asked = tail & ~steps.variables.data.unsampled[steps.history, steps.occasion]
         certain[asked] = p.fixed_at(steps[asked], {})[:, 0] == 1
     return certain
-
-
-def deal(
-    variables: Variables, names: Iterable[str], width: int, budget: int, *, alone: bool
-) -> list[np.ndarray]:
-    """Split the histories into chunks of about `budget` values, which bounds the memory of derivatives.
-
-    Histories that can share their recursions stay together, unless each is computed `alone`.
-    """
-    data, names = variables.data, set(names)
-    size, kinds = len(data.counts), {variables.covariates.get(name) for name in names}
-    steps = float((data.n_occasions - data.first).mean())
-    if alone or "varying" in kinds:
-        track = np.arange(size)
-    else:
-        codes = [variables.coded(name)[0] for name in sorted(names) if variables.is_individual(name)]
-        if names & set(OF_THE_ANIMAL):
-            codes += [data.first, np.unique(data.ages, return_inverse=True)[1]]
-        track = distinct(codes, size)[0]
-    tracks = int(track.max()) + 1
-    # A few million steps at a time also bounds the memory that building a chunk takes.
-    count = int(min(max(tracks * steps * width // budget, size * steps // 2e6) + 1, size))
-    chunk = (track if tracks >= 4 * count else np.arange(size)) % count
-    return np.split(np.argsort(chunk, kind="stable"), np.cumsum(np.bincount(chunk))[:-1])

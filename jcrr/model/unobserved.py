@@ -11,9 +11,11 @@ from jcrr.design.steps import Steps, describe_history
 from jcrr.design.values import Value
 from jcrr.errors import ModelError, warn
 from jcrr.likelihood.dynamics import Diffusion, Dynamics, Transitions
+from jcrr.model.links import LINKS
 from jcrr.model.padding import Ragged
 from jcrr.model.predictor import Hidden, Predictor
 from jcrr.model.processes import Process
+from jcrr.model.tabulation import Matrix
 
 
 class Unobserved(Protocol):
@@ -38,8 +40,16 @@ class Unobserved(Protocol):
     def support(self, grid: np.ndarray | None) -> Value:
         """The values over which the likelihood sums."""
 
+    def features(self, values: np.ndarray) -> np.ndarray:
+        """[..., feature], as the likelihood's dynamics take them."""
+
     def dynamics(
-        self, predictors: dict[str, Predictor], moves: Steps, firsts: Steps, grid: np.ndarray | None
+        self,
+        predictors: dict[str, Predictor],
+        matrix: Matrix,
+        moves: Steps,
+        firsts: Steps,
+        grid: np.ndarray | None,
     ) -> tuple[Dynamics, np.ndarray, np.ndarray]:
         """The arrays of the moves, then the kind of each move and of each first capture."""
 
@@ -82,20 +92,28 @@ class States:
     def support(self, grid: np.ndarray | None) -> Value:
         return self.examples
 
+    def features(self, values: np.ndarray) -> np.ndarray:
+        return np.eye(len(self.examples))[values]
+
     def dynamics(
-        self, predictors: dict[str, Predictor], moves: Steps, firsts: Steps, grid: np.ndarray | None
+        self,
+        predictors: dict[str, Predictor],
+        matrix: Matrix,
+        moves: Steps,
+        firsts: Steps,
+        grid: np.ndarray | None,
     ) -> tuple[Dynamics, np.ndarray, np.ndarray]:
         psi, pairs, count = predictors["psi"], state_pairs(self.examples), len(self.examples)
         kind, rows = moves.distinct(name for name in psi.variables if name not in pairs)
-        totals = np.nansum(psi.fixed_at(moves[rows], pairs).reshape(-1, count, count), axis=2).max(
-            0, initial=0
-        )
+        table = matrix.tabulate(psi, moves[rows], pairs, np.ones(len(rows), bool))
+        totals = np.nansum(table.fixed.reshape(-1, count, count), axis=2).max(axis=0, initial=0)
         if totals.max() > 1 + 1e-12:
             raise ModelError(
                 f"The fixed moves from state {self.examples[int(totals.argmax())]} add up to "
                 f"{totals.max():g}. Fix them at values that add up to 1 at most."
             )
-        return Transitions(psi.table(moves[rows], pairs, np.ones(len(rows), bool))), kind, np.zeros(0, int)
+        arrays: list[Any] = [Ragged(table.rows), Ragged(table.log_fixed), np.eye(count), 1.0]
+        return Transitions(*arrays), kind, np.zeros(0, int)
 
 
 @dataclass(frozen=True)
@@ -131,8 +149,20 @@ class Covariate:
     def support(self, grid: np.ndarray | None) -> Value:
         return grid
 
+    @property
+    def centre(self) -> float:
+        return float(np.median(self.examples))
+
+    def features(self, values: np.ndarray) -> np.ndarray:
+        return (values[..., None] - self.centre) ** np.arange(3)
+
     def dynamics(
-        self, predictors: dict[str, Predictor], moves: Steps, firsts: Steps, grid: np.ndarray | None
+        self,
+        predictors: dict[str, Predictor],
+        matrix: Matrix,
+        moves: Steps,
+        firsts: Steps,
+        grid: np.ndarray | None,
     ) -> tuple[Dynamics, np.ndarray, np.ndarray]:
         data = moves.variables.data
         moving = [predictors[name] for name in self.process.parameters()]
@@ -142,13 +172,17 @@ class Covariate:
         initial_kind, initial_rows = firsts.distinct(name for part in starting for name in part.variables)
         cells = Steps.join([moves[rows], firsts[initial_rows]])
         is_initial = np.arange(len(cells)) >= len(rows)
-        interval: Any = Ragged(np.append(data.intervals, 1.0)[cells.interval])
-        diffusion = Diffusion(
-            parameters=tuple(part.table(cells, {}, ~is_initial) for part in moving),
-            initial=tuple(part.table(cells, {}, is_initial) for part in starting),
-            is_initial=Ragged(is_initial),  # type: ignore[arg-type]
-            interval=None if (data.intervals == 1).all() else interval,
-            grid=grid,  # type: ignore[arg-type]
-            step=self.process.step,
+        rows, offset = (
+            np.zeros((len(cells), len(moving) + 2, matrix.parts), np.int32),
+            np.zeros(len(moving) + 2),
         )
-        return diffusion, kind, initial_kind + len(rows)
+        for at, part in enumerate([*moving, *starting]):
+            rows[:, at] = matrix.tabulate(part, cells, {}, is_initial == (at >= len(moving))).rows[:, 0]
+            offset[at] = 0.0 if isinstance(part.formula, str) else LINKS[part.link].forward(part.formula)
+        assert grid is not None
+        interval = (
+            None if (data.intervals == 1).all() else Ragged(np.append(data.intervals, 1.0)[cells.interval])
+        )
+        arrays: list[Any] = [Ragged(rows), offset[None], Ragged(is_initial), interval, self.features(grid)]
+        diffusion = Diffusion(*arrays, grid[1] - grid[0], self.centre, self.process.step)  # type: ignore[call-arg,arg-type]
+        return diffusion, kind, initial_kind + int((~is_initial).sum())

@@ -6,18 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jcrr.data.encounters import ALIVE, DEAD, UNSEEN
-from jcrr.design.steps import Steps
+from jcrr.data.encounters import ALIVE, DEAD
 from jcrr.likelihood.dynamics import Dynamics
-from jcrr.likelihood.tables import Rates, Table
+from jcrr.likelihood.tables import Table
 from jcrr.model.padding import Ragged
-from jcrr.model.predictor import Hidden, Predictor
+from jcrr.model.predictor import Hidden, Predictor, width_of
 from jcrr.model.stretch import Stretch
+from jcrr.model.tabulation import Matrix
 from jcrr.model.unobserved import Unobserved
+
+RATES = ("phi", "p", "r")
 
 
 class Pieces(NamedTuple):
-    """One array of the factors that a likelihood returns, and which of them each history has."""
+    """One array of the pieces that a likelihood returns, and which of them each history has."""
 
     shaped_like: Ragged
     history: np.ndarray
@@ -32,66 +34,78 @@ class Chunk(NamedTuple):
 @dataclass(frozen=True)
 class Materials:
     predictors: dict[str, Predictor]
+    basis: np.ndarray
+    size: int
+    """The length of the padded coefficient vector."""
     unobserved: Unobserved | None
     grid: np.ndarray | None
 
-    def rates(self, stretch: Stretch) -> tuple[Rates, Rates | None, list[np.ndarray]]:
-        """The tables for known and for hidden values, and each step's cell of phi, p and r in one of them."""
-        hidden = {} if self.unobserved is None else {self.unobserved.name: self.unobserved.support(self.grid)}
-        tables, hidden_tables, cells = [], [], []
-        for name in Rates._fields:
-            steps, needed, active, known = stretch.needs(name)
-            cell, chosen = np.zeros(len(steps), np.int32), needed & known
-            table, cell[chosen] = _tabulate(self.predictors[name], steps[chosen], active[chosen], {})
-            tables.append(table)
-            if hidden:
-                chosen = needed & ~known
-                table, cell[chosen] = _tabulate(self.predictors[name], steps[chosen], active[chosen], hidden)
-                hidden_tables.append(table)
-            cells.append(cell)
-        return Rates(*tables), Rates(*hidden_tables) if hidden else None, cells
+    def matrix(self) -> Matrix:
+        return Matrix(self.basis, self.size, max(1, *(len(each.groups) for each in self.predictors.values())))
 
-    def moves(self, stretch: Stretch) -> tuple[Dynamics, np.ndarray, np.ndarray]:
+    def tables(self, matrix: Matrix, stretch: Stretch) -> tuple[Table, Table | None, np.ndarray]:
+        """The tables for known and for hidden values, and [rate, step]: the cell in one of them."""
+        cells = np.zeros((len(RATES), len(stretch.steps)), np.int32)
+        table = self._table(matrix, stretch, {}, cells)
+        if self.unobserved is None:
+            return table, None, cells
+        return (
+            table,
+            self._table(matrix, stretch, {self.unobserved.name: self.unobserved.support(self.grid)}, cells),
+            cells,
+        )
+
+    def _table(self, matrix: Matrix, stretch: Stretch, hidden: Hidden, cells: np.ndarray) -> Table:
+        intervals, width = stretch.steps.variables.data.intervals, width_of(hidden)
+        links = tuple(dict.fromkeys(self.predictors[name].link for name in RATES))
+        columns = [
+            (np.zeros((1, width, matrix.parts), np.int32), np.zeros((1, width)), np.ones(1), np.zeros(1, int))
+        ]
+        for at, name in enumerate(RATES):
+            steps, needed, active, known = stretch.needs(name)
+            predictor, chosen = self.predictors[name], needed & (known != bool(hidden))
+            steps, active = steps[chosen], active[chosen]
+            lengths = intervals if name == "phi" else np.ones_like(intervals)
+            names = (each for each in predictor.variables if each not in hidden)
+            cell, rows = steps.distinct(names, active, pd.factorize(lengths)[0][steps.interval])
+            cells[at, chosen] = cell + sum(len(column[0]) for column in columns)
+            table = matrix.tabulate(predictor, steps[rows], hidden, active[rows])
+            link = np.full(len(rows), links.index(predictor.link))
+            columns.append((table.rows, table.log_fixed, lengths[steps.interval[rows]], link))
+        rows, fixed, power, link = map(np.concatenate, zip(*columns, strict=True))
+        arrays: list[Any] = [
+            Ragged(rows),
+            Ragged(fixed),
+            Ragged(power[:, None]) if (intervals != 1).any() else None,
+            Ragged(link[:, None]) if len(links) > 1 else None,
+        ]
+        return Table(*arrays, links=links)  # type: ignore[misc]
+
+    def moves(self, matrix: Matrix, stretch: Stretch) -> tuple[Dynamics, np.ndarray, np.ndarray]:
         """The dynamics, the kind of each step's move, and that of each first capture (-1 for none)."""
         assert self.unobserved is not None
         moving, firsts = stretch.event != DEAD, stretch.firsts
-        starting = np.full(len(firsts), self.unobserved.has_initial)
-        starting &= self.unobserved.recorded[firsts.history, firsts.interval] | np.isin(
-            firsts.history, stretch.steps.history
+        followed = np.isin(firsts.history, stretch.steps.history)
+        starting = self.unobserved.has_initial & (
+            self.unobserved.recorded[firsts.history, firsts.interval] | followed
         )
         kind, initial_kind = np.zeros(len(moving), np.int32), np.full(len(firsts), -1, np.int32)
         dynamics, kind[moving], initial_kind[starting] = self.unobserved.dynamics(
-            self.predictors, stretch.steps[moving], firsts[starting], self.grid
+            self.predictors, matrix, stretch.steps[moving], firsts[starting], self.grid
         )
         return dynamics, kind, initial_kind
 
 
-def _tabulate(
-    predictor: Predictor, steps: Steps, active: np.ndarray, hidden: Hidden
-) -> tuple[Table, np.ndarray]:
-    intervals = steps.variables.data.intervals
-    powered = predictor.name == "phi" and (intervals != 1).any()
-    codes = [active, pd.factorize(intervals)[0][steps.interval]] if powered else [active]
-    cell, rows = steps.distinct((name for name in predictor.variables if name not in hidden), *codes)
-    power = intervals[steps.interval[rows]] if powered else None
-    return predictor.table(steps[rows], hidden, active[rows], power), cell
-
-
-def outcomes(stretch: Stretch, rates: Rates, cells: list[np.ndarray]) -> list[Pieces]:
-    """The five outcomes of the steps at which the animal's fate and its covariates are known."""
-    event, certain = stretch.event, ~stretch.tail
-    died = stretch.known_start & (event == DEAD)
-    chosen = [
-        (0, stretch.known_start & certain & (event != DEAD)),
-        (0, died),
-        (1, stretch.known_end & (event == ALIVE)),
-        (1, stretch.known_end & certain & (event == UNSEEN)),
-        (2, died),
-    ]
-    return [
-        listed(len(rates[rate].fixed.array), stretch.steps.history[rows], cells[rate][rows])
-        for rate, rows in chosen
-    ]  # type: ignore[attr-defined]
+def known_factors(stretch: Stretch, table: Any, cells: np.ndarray) -> Pieces:
+    """The factors of the steps at which the animal's fate and its covariates are known."""
+    (phi, p, r), event, history = 2 * cells, stretch.event, stretch.steps.history
+    started, ended = stretch.known_start & ~stretch.tail, stretch.known_end & ~stretch.tail & (event != DEAD)
+    chosen = [(started, phi + (event == DEAD)), (ended, p + (event != ALIVE)), (started & (event == DEAD), r)]
+    return Pieces(
+        Ragged(np.broadcast_to(0, 2 * len(table.fixed.array)), per=2),
+        np.concatenate([history[rows] for rows, _ in chosen]),
+        (np.concatenate([factor[rows] for rows, factor in chosen]),),
+    )
 
 
 def listed(size: int, history: np.ndarray, position: np.ndarray) -> Pieces:

@@ -6,31 +6,29 @@ import numpy as np
 
 from jcrr.design.values import distinct
 from jcrr.likelihood.counts import Counts
-from jcrr.model.forms.chunk import Chunk, Materials, Pieces, by_level, outcomes
+from jcrr.model.forms.chunk import Chunk, Materials, Pieces, by_level, known_factors
 from jcrr.model.padding import Ragged
 from jcrr.model.stretch import Stretch
 
 
 def build(materials: Materials, stretch: Stretch) -> Chunk:
-    rates, _, cells = materials.rates(stretch)
-    steps, tail = stretch.steps, np.flatnonzero(stretch.tail)
-    intervals, is_last = steps.variables.data.n_occasions - 1, stretch.is_last
-    node, then = np.zeros(len(steps) + 1, np.int32), np.zeros(len(steps), np.int32)
+    matrix = materials.matrix()
+    table, _, cells = materials.tables(matrix, stretch)
+    steps, tail, data = stretch.steps, np.flatnonzero(stretch.tail), stretch.steps.variables.data
+    node, then, is_last = np.zeros(len(steps) + 1, np.int32), np.zeros(len(steps), np.int32), stretch.is_last
     chosen = []
-    for members in reversed(by_level(steps.interval[tail], intervals)):
+    for members in reversed(by_level(steps.interval[tail], data.n_occasions - 1)):
         rows = tail[members]
         then[rows] = np.where(is_last[rows], 0, node[rows + 1] + 1)
-        node[rows], first = distinct([column[rows] for column in (*cells, then)], len(rows))
+        node[rows], first = distinct([*cells[:, rows], then[rows]], len(rows))
         chosen.append(rows[first])
 
-    rows = np.concatenate(chosen)
-    levels = np.zeros((4, intervals, int(node.max()) + 1), np.int32)
-    levels[:, steps.interval[rows], node[rows]] = [column[rows] for column in (*cells, then)]
-    arrays: list[Any] = [Ragged(level, axis=1) for level in levels]
-    heads = tail[steps.interval[tail] == steps.variables.data.last[steps.history[tail]]]
-    chi = Pieces(
-        Ragged(np.broadcast_to(0, levels[0].shape), 1),
-        steps.history[heads],
-        (steps.interval[heads], node[heads]),
-    )
-    return Chunk(Counts(rates, *arrays), [*outcomes(stretch, rates, cells), chi])
+    rows, shape = np.concatenate(chosen), (data.n_occasions - 1, int(node.max()) + 1)
+    factors, following = np.zeros((*shape, 2, 2), np.int32), np.zeros(shape, np.int32)
+    (phi, p, r), at = 2 * cells[:, rows], (steps.interval[rows], node[rows])
+    factors[at], following[at] = np.moveaxis([[phi + 1, r + 1], [phi, p + 1]], -1, 0), then[rows]
+    arrays: list[Any] = [Ragged(array, axis=1, fine=True) for array in (factors, following)]
+    heads = tail[steps.interval[tail] == data.last[steps.history[tail]]]
+    like = Ragged(np.broadcast_to(0, shape), axis=1, fine=True)
+    chi = Pieces(like, steps.history[heads], (steps.interval[heads], node[heads]))
+    return Chunk(Counts(matrix.finish(), table, *arrays), [known_factors(stretch, table, cells), chi])

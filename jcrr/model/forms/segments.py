@@ -7,9 +7,11 @@ import pandas as pd
 
 from jcrr.data.encounters import ALIVE, DEAD
 from jcrr.design.values import distinct
-from jcrr.likelihood import segments as kernel
-from jcrr.model.forms.chunk import Chunk, Materials, by_level, listed, outcomes
-from jcrr.model.padding import Ragged
+from jcrr.likelihood import passes
+from jcrr.likelihood.segments import Segments
+from jcrr.likelihood.tables import ONE, ZERO
+from jcrr.model.forms.chunk import Chunk, Materials, by_level, known_factors, listed
+from jcrr.model.padding import Ragged, round_up
 from jcrr.model.stretch import Stretch
 
 
@@ -17,7 +19,8 @@ class Gaps(NamedTuple):
     """The occasions at which an animal may be alive with its value missing."""
 
     occasion: np.ndarray
-    outcome: np.ndarray
+    factors: np.ndarray
+    """[factor, gap], as in `passes.Nodes`."""
     kind: np.ndarray
     lands: np.ndarray
     end: np.ndarray
@@ -26,70 +29,119 @@ class Gaps(NamedTuple):
     """The gap that follows, or -1."""
 
 
-def build(materials: Materials, stretch: Stretch, slots: int) -> Chunk:
-    unobserved, steps, firsts = materials.unobserved, stretch.steps, stretch.firsts
-    rates, hidden_rates, cells = materials.rates(stretch)
-    assert unobserved is not None and hidden_rates is not None
-    dynamics, kind, initial_kind = materials.moves(stretch)
-    start, end = (unobserved.values[steps.history, steps.interval + shift] for shift in (0, 1))
-    gaps, gap_outcomes, gap_before, gap_after = _gaps(stretch, cells, kind, end)
-    landings, nodes, matrix_kinds, place = _share(gaps, steps.variables.data.n_occasions, slots)
+class Builder:
+    """Every chunk has the tiles that suit the first."""
 
-    first_value, first_known = (
-        array[firsts.history, firsts.interval] for array in (unobserved.values, unobserved.recorded)
-    )
-    moved, given = stretch.known_start & stretch.known_end, (initial_kind >= 0) & first_known
-    direct, direct_at = _merge(
-        np.append(kind[moved], initial_kind[given]),
-        np.append(start[moved], np.zeros(given.sum(), start.dtype)),
-        np.append(end[moved], first_value[given]),
-    )
+    def __init__(self) -> None:
+        self.tiling: tuple[int, int] | None = None
 
-    leaves = stretch.known_start & ~stretch.known_end & (stretch.event != DEAD)
-    drawn = (initial_kind >= 0) & ~first_known
-    into = np.append(gap_after[leaves], gap_before[stretch.is_first & ~stretch.known_start])
-    leaps, leap_at = _merge(
-        np.append(kind[leaves], initial_kind[drawn]),
-        np.append(start[leaves], np.zeros(drawn.sum(), start.dtype)),
-        np.where(gaps.lands[into], -1, gaps.occasion[into]),
-        place[into],
-    )
-    last = np.append(stretch.tail[leaves], np.zeros(drawn.sum(), bool))
-    leapers, vanishes = np.append(steps.history[leaves], firsts.history[drawn]), leaves & stretch.tail
-    tails, tail_at = _merge(cells[0][vanishes], cells[2][vanishes], leap_at[last])
+    def __call__(self, materials: Materials, stretch: Stretch) -> Chunk:
+        unobserved, steps, firsts, matrix = (
+            materials.unobserved,
+            stretch.steps,
+            stretch.firsts,
+            materials.matrix(),
+        )
+        table, hidden_table, cells = materials.tables(matrix, stretch)
+        assert unobserved is not None and hidden_table is not None
+        dynamics, kind, initial_kind = materials.moves(matrix, stretch)
+        start, end = (unobserved.values[steps.history, steps.interval + shift] for shift in (0, 1))
+        gaps, gap_before, gap_after = _gaps(stretch, cells, kind, end)
 
-    segments = kernel.Segments(
-        rates, hidden_rates, dynamics, direct, kernel.Outcomes(*gap_outcomes), landings, nodes, matrix_kinds,
-        kernel.Leaps(*leaps), kernel.Tails(*tails),
-    )  # fmt: skip
-    pieces = [
-        listed(len(direct[0].array), np.append(steps.history[moved], firsts.history[given]), direct_at),
-        listed(len(leaps[0].array), leapers[~last], leap_at[~last]),
-        listed(len(tails[0].array), leapers[last], tail_at),
-    ]
-    return Chunk(segments, [*outcomes(stretch, rates, cells), *pieces])
+        # Landings are numbered down from -1, since their padded number is not yet known.
+        place = np.zeros(len(gaps.lands), np.int64)
+        landed, index = _merge(*(column[gaps.lands] for column in (*gaps.factors, gaps.kind, gaps.end)))
+        place[gaps.lands] = -1 - index
+        nodes = self._nodes(gaps, place, steps.variables.data.n_occasions)
+
+        first_value = unobserved.values[firsts.history, firsts.interval]
+        first_known = unobserved.recorded[firsts.history, firsts.interval]
+        moved, given = stretch.known_start & stretch.known_end, (initial_kind >= 0) & first_known
+        direct, direct_at = _merge(
+            np.append(kind[moved], initial_kind[given]),
+            np.append(start[moved], first_value[given]),
+            np.append(end[moved], first_value[given]),
+        )
+        leaves = stretch.known_start & ~stretch.known_end & (stretch.event != DEAD)
+        drawn = (initial_kind >= 0) & ~first_known
+        leaps, leap_at = _merge(
+            np.append(kind[leaves], initial_kind[drawn]),
+            np.append(start[leaves], first_value[drawn]),
+            place[np.append(gap_after[leaves], gap_before[stretch.is_first & ~stretch.known_start])],
+        )
+        last, (phi, _, r) = (
+            np.append(stretch.tail[leaves], np.zeros(drawn.sum(), bool)),
+            2 * cells[:, leaves & stretch.tail],
+        )
+        tails, tail_at = _merge(phi, phi + 1, r + 1, leap_at[last])
+
+        features, leapers = unobserved.features, np.append(steps.history[leaves], firsts.history[drawn])
+        kernel = Segments(
+            matrix.finish(),
+            table,
+            hidden_table,
+            dynamics,
+            passes.Direct(*_ragged(direct[0], features(direct[1]), features(direct[2]))),
+            passes.Landings(*_ragged(np.column_stack(landed[:4]), landed[4], features(landed[5]))),
+            nodes,
+            passes.Leaps(*_ragged(leaps[0], features(leaps[1]), leaps[2])),
+            passes.Tails(*_ragged(np.column_stack(tails[:3]), tails[3])),
+        )
+        pieces = [
+            known_factors(stretch, table, cells),
+            listed(len(direct[0]), np.append(steps.history[moved], firsts.history[given]), direct_at),
+            listed(len(leaps[0]), leapers[~last], leap_at[~last]),
+            listed(len(tails[0]), leapers[last], tail_at),
+        ]
+        return Chunk(kernel, pieces)
+
+    def _nodes(self, gaps: Gaps, place: np.ndarray, occasions: int) -> passes.Nodes:
+        """Merge the gaps that do not land, last occasion first, and note in `place` where each went."""
+        inner, kind, node = np.flatnonzero(~gaps.lands), gaps.kind.copy(), place.copy()
+        levels, count = [], 0
+        for members in reversed(by_level(gaps.occasion[inner], occasions)):
+            rows = inner[members]
+            moving = gaps.then[rows] >= 0
+            # A node that goes nowhere can sit in any tile.
+            kind[rows[~moving]] = kind[rows[moving][0]] if moving.any() else 0
+            following = pd.factorize(np.where(moving, node[gaps.then[rows]], 0))[0]
+            index, first = distinct([*gaps.factors[:, rows], kind[rows], following], len(rows))
+            node[rows], count = count + index, count + len(first)
+            levels += [rows[first]] if len(first) else []
+        tiles, slots = self.tiling = self.tiling or _tiling([kind[rows] for rows in levels])
+
+        seats, opening = np.zeros(count, np.int64), 0
+        for rows in levels:
+            seats[node[rows]] = opening + _seat(kind[rows], slots)
+            opening = round_up(int(seats[node[rows]].max()) + 1, tiles * slots)
+        place[inner] = seats[node[inner]]
+        rows, shape = np.concatenate([np.zeros(0, int), *levels]), (-1, tiles, slots)
+        size = max(opening, tiles * slots)
+        factors, then, matrix = np.full((size, 4), ZERO), np.full(size, -1), np.zeros(size // slots, int)
+        factors[place[rows]], then[place[rows]] = (
+            gaps.factors[:, rows].T,
+            np.where(gaps.then[rows] >= 0, place[gaps.then[rows]], -1),
+        )
+        (kinds,), matrix[place[rows] // slots] = _merge(kind[rows])
+        arrays = factors.reshape(*shape, 4), then.reshape(shape), matrix.reshape(shape[:2])
+        return passes.Nodes(*(Ragged(array, fine=True) for array in arrays), Ragged(kinds))  # type: ignore[arg-type,call-arg]
 
 
-def tile_size(materials: Materials, stretch: Stretch) -> int:
-    """The nodes that one matrix product serves: many where many animals move alike."""
-    kind, missing = materials.moves(stretch)[1], ~stretch.known_start
-    alike = missing.sum() / max(
-        len(distinct([stretch.steps.interval[missing], kind[missing]], missing.sum())[1]), 1
-    )
-    return 1 if alike < 8 else 8 if alike < 2000 else 32
+def _ragged(*arrays: np.ndarray) -> list[Any]:
+    return [Ragged(array) for array in arrays]
 
 
-def _merge(*columns: np.ndarray) -> tuple[Any, np.ndarray]:
+def _merge(*columns: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
     """The distinct rows of some columns, and where each row went."""
     index, rows = distinct([pd.factorize(column)[0] for column in columns], len(columns[0]))
-    return tuple(Ragged(column[rows]) for column in columns), index
+    return [column[rows] for column in columns], index
 
 
 def _gaps(
-    stretch: Stretch, cells: list[np.ndarray], kind: np.ndarray, end: np.ndarray
-) -> tuple[Gaps, Any, np.ndarray, np.ndarray]:
-    """The gaps and their distinct outcomes, then the gap at each step's start and at its end."""
-    (phi, p, r), event, interval = cells, stretch.event, stretch.steps.interval
+    stretch: Stretch, cells: np.ndarray, kind: np.ndarray, end: np.ndarray
+) -> tuple[Gaps, np.ndarray, np.ndarray]:
+    """The gaps, then the gap at each step's start and at its end."""
+    (phi, p, r), event, interval = 2 * cells, stretch.event, stretch.steps.interval
     goes_on = ~stretch.known_end & (event != DEAD)
     opens, closes = np.flatnonzero(~stretch.known_start), np.flatnonzero(stretch.is_last & goes_on)
     before = np.full(len(event), -1)
@@ -100,53 +152,34 @@ def _gaps(
     def both(opening: np.ndarray, closing: Any) -> np.ndarray:
         return np.append(opening[opens], np.broadcast_to(closing, event.shape)[closes]).astype(opening.dtype)
 
-    arrival = np.where(event == ALIVE, kernel.SEEN, kernel.MISSED)
-    fate = np.select([event == DEAD, stretch.tail], [kernel.RECOVERED, kernel.VANISHES], kernel.SURVIVES)
-    distinct_outcomes, outcome = _merge(
-        both(np.where(stretch.is_first, kernel.GIVEN, np.roll(arrival, 1)), arrival),
-        both(fate, kernel.ENDS),
-        both(phi, 0),
-        both(np.where(stretch.is_first, 0, np.roll(p, 1)), p),
-        both(r, 0),
+    arrive, dead = p + (event != ALIVE), event == DEAD
+    factors = [
+        both(np.where(stretch.is_first, ONE, np.roll(arrive, 1)), arrive),
+        both(np.where(dead, ZERO, phi), ZERO),
+        both(np.where(dead | stretch.tail, phi + 1, ZERO), ONE),
+        both(np.where(dead | stretch.tail, r + ~dead, ONE), ONE),
+    ]
+    known = both(stretch.known_end, False)
+    return (
+        Gaps(
+            both(interval, interval + 1),
+            np.array(factors),
+            both(kind, 0),
+            known,
+            both(end, 0),
+            both(after, -1),
+        ),
+        before,
+        after,
     )
-    gaps = Gaps(
-        both(interval, interval + 1),
-        outcome,
-        both(kind, 0),
-        both(stretch.known_end, False),
-        both(end, 0),
-        both(after, -1),
-    )
-    return gaps, distinct_outcomes, before, after
 
 
-def _share(gaps: Gaps, occasions: int, slots: int) -> tuple[Any, Any, Any, np.ndarray]:
-    """Merge the gaps, last occasion first. Returns the kernel's arrays, and each gap's place in them."""
-    place = np.zeros(len(gaps.lands), np.int64)
-    landings, place[gaps.lands] = _merge(
-        *(column[gaps.lands] for column in (gaps.outcome, gaps.kind, gaps.end))
-    )
-    inner, kind = np.flatnonzero(~gaps.lands), gaps.kind.copy()
-    lands, then = gaps.lands[gaps.then] & (gaps.then >= 0), np.zeros_like(place)
-    chosen = []
-    for members in reversed(by_level(gaps.occasion[inner], occasions)):
-        rows = inner[members]
-        moving = gaps.then[rows] >= 0
-        then[rows] = np.where(moving, place[gaps.then[rows]], 0)
-        # A node that goes nowhere can sit in any tile.
-        kind[rows[~moving]] = kind[rows[moving][0]] if moving.any() else 0
-        index, first = distinct([column[rows] for column in (gaps.outcome, kind, lands, then)], len(rows))
-        place[rows] = _seat(kind[rows[first]], slots)[index]
-        chosen.append(rows[first])
-
-    rows = np.concatenate(chosen)
-    tile, slot = np.divmod(place[rows], slots)
-    levels = np.zeros((3, occasions, int(tile.max(initial=0)) + 1, slots), np.int32)
-    levels[:, gaps.occasion[rows], tile, slot] = [column[rows] for column in (gaps.outcome, lands, then)]
-    matrix = np.zeros(levels.shape[1:3], np.int32)
-    (matrix_kinds,), matrix[gaps.occasion[rows], tile] = _merge(kind[rows])
-    arrays: list[Any] = [Ragged(array, axis=1) for array in (levels[0], levels[1] > 0, levels[2], matrix)]
-    return kernel.Landings(*landings), kernel.Nodes(*arrays), matrix_kinds, place
+def _tiling(kinds: list[np.ndarray]) -> tuple[int, int]:
+    """The tiles of a round and the slots of a tile, from the kinds of each occasion's nodes."""
+    nodes, groups = sum(map(len, kinds)), sum(len(np.unique(each)) for each in kinds)
+    slots = 1 if nodes < 2 * groups else 8 if nodes < 200 * groups else 32
+    tiles = (nodes / slots + groups / 2) / max(len(kinds), 1)
+    return (1 if tiles < 3 else 4 if tiles < 40 else 16), slots
 
 
 def _seat(kind: np.ndarray, slots: int) -> np.ndarray:

@@ -1,0 +1,39 @@
+"""`jax.jit`, with settings under which XLA compiles jcrr's programs for a CPU in under half the time."""
+
+from collections.abc import Callable
+from functools import cache, cached_property
+from typing import Any
+
+import jax
+
+QUICK = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+
+
+@cache
+def quick_options() -> dict[str, Any]:
+    """XLA's settings change between releases, and speed is no reason to fail, so they are tried first."""
+    if jax.default_backend() == "cpu":
+        trivial = jax.jit(lambda: None).lower()
+        for options in (QUICK, dict([*QUICK.items()][1:])):
+            try:
+                trivial.compile(compiler_options=options)
+            except jax.errors.JaxRuntimeError:
+                continue
+            return options
+    return {}
+
+
+class Program:
+    """A function that is compiled at its first call, and computes in double precision."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    @cached_property
+    def jitted(self) -> Any:
+        return jax.jit(self.function, compiler_options=quick_options())
+
+    def __call__(self, *arguments: Any) -> Any:
+        """The results, as NumPy arrays."""
+        with jax.enable_x64():
+            return jax.device_get(self.jitted(*arguments))

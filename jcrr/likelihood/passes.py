@@ -1,0 +1,209 @@
+"""The two passes over the segments' nodes: probabilities backwards in time, and expected visits forwards.
+
+The nodes are numbered landings first, and then round by round. A round needs only the nodes before it.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jcrr.likelihood.links import IMPOSSIBLE, safe_log
+from jcrr.likelihood.tables import add_at, pick, sum_by
+
+if TYPE_CHECKING:
+    from jcrr.likelihood.segments import Segments
+
+ARRIVE, SURVIVE, DIE, REPORT = range(4)  # the factors of a node
+
+
+class Direct(NamedTuple):
+    """Moves between recorded values."""
+
+    kind: Int[Array, " move"]
+    start: Float[Array, "move feature"]
+    end: Float[Array, "move feature"]
+
+
+class Landings(NamedTuple):
+    """Missing values that are followed by a recorded one. They need no recursion."""
+
+    factors: Int[Array, "landing 4"]
+    kind: Int[Array, " landing"]
+    end: Float[Array, "landing feature"]
+
+
+class Nodes(NamedTuple):
+    """All other missing values. The nodes of a tile move by the same matrix."""
+
+    factors: Int[Array, "round tile slot 4"]
+    then: Int[Array, "round tile slot"]
+    matrix: Int[Array, "round tile"]
+    kinds: Int[Array, " matrix"]
+
+
+class Leaps(NamedTuple):
+    """Moves from a recorded value, or from the initial distribution, to a missing one."""
+
+    kind: Int[Array, " leap"]
+    start: Float[Array, "leap feature"]
+    then: Int[Array, " leap"]
+
+
+class Tails(NamedTuple):
+    """Last captures with a recorded value: the animal dies unreported, or survives and leaps."""
+
+    factors: Int[Array, "tail 3"]
+    """Surviving, dying, and not being reported."""
+    leap: Int[Array, " tail"]
+
+
+class Rest(NamedTuple):
+    """Each node is `stop + go * ahead`, scaled to a largest value near 1 so that none underflows."""
+
+    pieces: Float[Array, " piece"]
+    sizes: tuple[int, int]
+    """The factors at recorded values, and at hidden ones."""
+    nodes: Float[Array, "node value"]
+    stop: Float[Array, "node value"]
+    go: Float[Array, "node value"]
+    ahead: Float[Array, "node value"]
+    matrices: Float[Array, "matrix start end"]
+    spread: Float[Array, "leap value"]
+    """The density of each leap's end, over the leap's probability."""
+    survives: Float[Array, " tail"]
+    """The chance that a tail's animal survived its first interval."""
+
+
+class Visits(NamedTuple):
+    expected: tuple[Array, Array, Array]
+    """The count of each factor, recorded and hidden, and each kind's sum of f(start) f(end)'."""
+    nodes: Float[Array, "node value"]
+    """The derivative of the log-likelihood in each node."""
+    leaps: Float[Array, " leap"]
+    tails: Float[Array, " tail"]
+    pairs: Float[Array, "matrix start end"]
+    """The expected moves between hidden values."""
+
+
+def targets(kernel: "Segments", then: Array) -> Array:
+    """Node numbers from `then`, in which -1 is the first landing and 0 the first node of a round."""
+    return jnp.where(then < 0, -1 - then, then + len(kernel.landings.kind))
+
+
+def all_factors(kernel: "Segments") -> Int[Array, "node 4"]:
+    return jnp.concatenate([kernel.landings.factors, kernel.nodes.factors.reshape(-1, 4)])
+
+
+def rounds(kernel: "Segments", per_node: Array) -> Array:
+    return per_node[len(kernel.landings.kind) :].reshape(*kernel.nodes.then.shape, *per_node.shape[1:])
+
+
+def openings(kernel: "Segments") -> Int[Array, " round"]:
+    count, tiles, slots = kernel.nodes.then.shape
+    return len(kernel.landings.kind) + tiles * slots * jnp.arange(count, dtype=jnp.int32)
+
+
+def write(buffer: Array, block: Array, at: Array) -> Array:
+    return jax.lax.dynamic_update_slice_in_dim(
+        buffer, block.reshape(-1, *buffer.shape[1:]), at, 0, allow_negative_indices=False
+    )
+
+
+def read(buffer: Array, at: Array, shape: tuple[int, int]) -> Array:
+    block = jax.lax.dynamic_slice_in_dim(buffer, at, shape[0] * shape[1], allow_negative_indices=False)
+    return block.reshape(*shape, *buffer.shape[1:])
+
+
+def backwards(kernel: "Segments", logs: Array, hidden_logs: Array, natural: Array) -> Rest:
+    features, spacing = kernel.dynamics.features, kernel.dynamics.spacing
+    direct, landings, leaps, tails = kernel.direct, kernel.landings, kernel.leaps, kernel.tails
+    rates, factors, count = jnp.exp(hidden_logs), all_factors(kernel), len(landings.kind)
+    arrive, survive, die, report = (pick(rates, factors[:, which]) for which in range(4))
+    stop, go = arrive * die * report, arrive * survive
+    landed = jnp.exp((pick(natural, landings.kind) * landings.end[:, None]).sum(axis=2) @ features.T)
+    matrices = spacing * jnp.exp(
+        jnp.einsum("ga,kab,hb->kgh", features, pick(natural, kernel.nodes.kinds), features)
+    )
+
+    def step(
+        done: tuple[Array, Array], now: tuple[Array, ...]
+    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        at, stop, log_stop, go, then, matrix = now
+        ahead = jnp.einsum("tsh,tgh->tsg", pick(done[0], then), pick(matrices, matrix))
+        log_later, log_onward = pick(done[1], then), safe_log(jax.lax.stop_gradient(go * ahead).max(axis=-1))
+        log_scale = jnp.maximum(log_stop, log_later + log_onward)
+        # Zero times a huge ratio of scales must stay zero.
+        ratios = jnp.exp(jnp.minimum(jnp.stack([-log_scale, log_later - log_scale], axis=-1), 350.0))
+        node = stop * ratios[..., :1] + go * ahead * ratios[..., 1:]
+        return (write(done[0], node, at), write(done[1], log_scale, at)), (ahead, ratios)
+
+    log_stop = safe_log(jax.lax.stop_gradient(stop).max(axis=-1))
+    start = jnp.pad(go[:count] * landed, ((0, len(go) - count), (0, 0))), jnp.zeros_like(log_stop)
+    each = [rounds(kernel, array) for array in (stop, log_stop, go)]
+    levels = openings(kernel), *each, targets(kernel, kernel.nodes.then), kernel.nodes.matrix
+    (nodes, log_scales), (ahead, ratios) = jax.lax.scan(step, start, levels)
+    ratios = jnp.pad(ratios.reshape(-1, 2), ((count, 0), (0, 0)), constant_values=1.0)
+
+    then = targets(kernel, leaps.then)
+    spread = spacing * jnp.exp((leaps.start[:, :, None] * pick(natural, leaps.kind)).sum(axis=1) @ features.T)
+    totals = (spread * pick(nodes, then)).sum(axis=1)
+    log_leaps = safe_log(totals) + pick(log_scales, then)
+    outcomes = pick(logs, tails.factors)
+    onward = outcomes[:, 0] + pick(log_leaps, tails.leap)
+    log_tails = jnp.logaddexp(outcomes[:, 1] + outcomes[:, 2], onward)
+    log_direct = (direct.start[:, :, None] * pick(natural, direct.kind) * direct.end[:, None]).sum(
+        axis=(1, 2)
+    )
+    return Rest(
+        pieces=jnp.concatenate([logs, log_direct, log_leaps, log_tails]),
+        sizes=(len(logs), len(hidden_logs)),
+        nodes=nodes,
+        stop=stop * ratios[:, :1],
+        go=go * ratios[:, 1:],
+        ahead=jnp.concatenate([landed, ahead.reshape(-1, len(features))]),
+        matrices=matrices,
+        spread=spread * jnp.where(log_leaps > IMPOSSIBLE / 2, 1 / jnp.maximum(totals, 1e-150), 0.0)[:, None],
+        survives=jnp.exp(onward - log_tails),
+    )
+
+
+def forwards(kernel: "Segments", rest: Rest, counts: Array) -> Visits:
+    features, direct, landings = kernel.dynamics.features, kernel.direct, kernel.landings
+    leaps, tails, count, size = kernel.leaps, kernel.tails, len(kernel.landings.kind), rest.sizes[0]
+    cuts = [size, size + len(direct.kind), size + len(direct.kind) + len(leaps.kind)]
+    known, n_direct, n_leaps, n_tails = jnp.split(counts, cuts)
+    survived, then = n_tails * rest.survives, targets(kernel, leaps.then)
+    known = add_at(known, tails.factors, jnp.stack([survived, *[n_tails - survived] * 2], axis=1))
+    n_leaps = add_at(n_leaps, tails.leap, survived)
+    entering = n_leaps[:, None] * rest.spread
+
+    def step(visits: Array, now: tuple[Array, ...]) -> tuple[Array, None]:
+        at, go, then, matrix = now
+        return add_at(visits, then, (read(visits, at, then.shape) * go) @ pick(rest.matrices, matrix)), None
+
+    onto = targets(kernel, kernel.nodes.then)
+    levels = openings(kernel), rounds(kernel, rest.go), onto, kernel.nodes.matrix
+    visits, _ = jax.lax.scan(step, sum_by(then, entering, len(rest.nodes)), levels, reverse=True)
+
+    stopped, went = visits * rest.stop, visits * rest.go * rest.ahead
+    hidden = sum_by(
+        all_factors(kernel), jnp.stack([stopped + went, went, stopped, stopped], axis=1), rest.sizes[1]
+    )
+    outer = jnp.einsum("rtsg,rtsh->rtgh", rounds(kernel, visits * rest.go), pick(rest.nodes, onto))
+    pairs = sum_by(kernel.nodes.matrix, outer, len(rest.matrices)) * rest.matrices
+    moments = jnp.concatenate([
+        _outer(n_direct[:, None] * direct.start, direct.end),
+        _outer(leaps.start, (entering * pick(rest.nodes, then)) @ features),
+        _outer(went[:count] @ features, landings.end),
+        jnp.einsum("ga,kgh,hb->kab", features, pairs, features),
+    ])  # fmt: skip
+    kinds = jnp.concatenate([direct.kind, leaps.kind, landings.kind, kernel.nodes.kinds])
+    return Visits(
+        (known, hidden, sum_by(kinds, moments, len(kernel.dynamics.rows))), visits, n_leaps, n_tails, pairs
+    )
+
+
+def _outer(left: Array, right: Array) -> Array:
+    return left[:, :, None] * right[:, None, :]
