@@ -1,5 +1,6 @@
 """What a variable or an expression evaluates to: numbers, or a factor."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -62,3 +63,11 @@ def distinct(codes: list[np.ndarray], size: int) -> tuple[np.ndarray, np.ndarray
     first = np.empty(len(uniques), np.int64)
     first[index[::-1]] = np.arange(size - 1, -1, -1)
     return index.astype(np.int32), first
+
+
+def distinct_rows(*arrays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `distinct`, for arrays of any numbers and shapes that share their first axis."""
+    flat = [array.reshape(len(array), math.prod(array.shape[1:])) for array in arrays]
+    table = np.ascontiguousarray(np.hstack(flat), float)
+    rows = table.view(np.dtype((np.void, table.itemsize * table.shape[1])))[:, 0]
+    return distinct([np.unique(rows, return_inverse=True)[1]], len(table))

@@ -5,7 +5,8 @@ curvature of the log factors, plus the variance of a path's score (Louis 1982). 
 recursion, for the gradient of every node, where automatic differentiation would need two and ten times the time.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,10 +14,12 @@ from jaxtyping import Array, Float
 
 from jcrr.likelihood import passes
 from jcrr.likelihood.passes import ARRIVE, DIE, REPORT, SURVIVE, Rest, Visits
-from jcrr.likelihood.tables import by_cell, cross, gram, pick, sum_by
+from jcrr.likelihood.tables import add_at, by_cell, cross, gram, pick, sum_by
 
 if TYPE_CHECKING:
     from jcrr.likelihood.segments import Segments
+
+BLOCK = 32
 
 
 class Scores(NamedTuple):
@@ -52,12 +55,8 @@ def derivatives(kernel: "Segments", z: Array, counts: Array) -> tuple[Array, Arr
     )
 
     scores = Scores(designs[1], hidden_slopes, natural)
-    gradients = _node_gradients(kernel, rest, scores)
-    with_moves, leap_scores = _with_moves(kernel, rest, visits, scores, gradients)
-    # Products of one factor's score with those of the factors after it on the path.
-    products = cross(designs[1], _with_rates(kernel, rest, visits, scores, gradients)) + cross(
-        natural, with_moves
-    )
+    sweep, leap_scores = _sweep(kernel, rest, visits, scores)
+    products = cross(designs[1], sweep.after_rates) + cross(natural, sweep.after_moves)
     factors = kernel.tails.factors
     outcomes = pick(slopes, factors) * pick(designs[0][:, 0], factors >> 1)
     contrasts = outcomes[:, 0] + pick(leap_scores, kernel.tails.leap) - outcomes[:, 1] - outcomes[:, 2]
@@ -73,92 +72,115 @@ def derivatives(kernel: "Segments", z: Array, counts: Array) -> tuple[Array, Arr
     return counts @ rest.pieces, gradient, hessian
 
 
-def _weights(kernel: "Segments", rest: Rest, scores: Scores) -> tuple[list[Array], list[Array], list[Array]]:
-    """Each node's slopes, then its derivatives in its cells of p, phi and r, and those cells' designs."""
-    factors = passes.all_factors(kernel)
+class Sweep(NamedTuple):
+    """What is gathered over the nodes, a block at a time, so that the work stays in the cache."""
+
+    gradients: Float[Array, "node value coefficient"]
+    after_rates: Float[Array, "cell value coefficient"]
+    """Each cell's slope times the scores of all that follows it on a path."""
+    after_moves: Float[Array, "kind pair coefficient"]
+    """The same for the features of each kind's moves."""
+
+
+class Local(NamedTuple):
+    """A node's own factors. The lists are for its cells of p, phi and r."""
+
+    cells: list[Array]
+    weights: list[Array]
+    """The node's derivatives in those cells' linear predictors."""
+    visited_slopes: list[Array]
+    """The node's visits times the slopes of arriving, of surviving and of dying."""
+
+
+def _sweep(kernel: "Segments", rest: Rest, visits: Visits, scores: Scores) -> tuple[Sweep, Array]:
+    """The sweep, and the gradient of each leap's log-probability."""
+    features, landings, nodes, leaps = kernel.dynamics.features, kernel.landings, kernel.nodes, kernel.leaps
+    factors, count, width = passes.all_factors(kernel), len(landings.kind), features.shape[1]
     slopes = [pick(scores.slopes, factors[:, which]) for which in range(4)]
-    weights = [
-        rest.nodes * slopes[ARRIVE],
-        rest.go * rest.ahead * slopes[SURVIVE] + rest.stop * slopes[DIE],
-        rest.stop * slopes[REPORT],
-    ]
-    return (
-        slopes,
-        weights,
+    of_phi = rest.go * rest.ahead * slopes[SURVIVE] + rest.stop * slopes[DIE]
+    local = Local(
         [
             factors[:, ARRIVE] >> 1,
             jnp.maximum(factors[:, SURVIVE], factors[:, DIE]) >> 1,
             factors[:, REPORT] >> 1,
         ],
+        [rest.nodes * slopes[ARRIVE], of_phi, rest.stop * slopes[REPORT]],
+        [visits.nodes * slopes[which] for which in (ARRIVE, SURVIVE, DIE)],
     )
 
+    def record(sweep: Sweep, at: Array, local: Local, onward: Array, stops: bool) -> Sweep:
+        """`onward` is the part of the nodes' gradients that comes from their moves and from later nodes."""
+        pairs = zip(local.weights, local.cells, strict=True)
+        of_p, of_phi, of_r = (weight[..., None] * pick(scores.design, cell) for weight, cell in pairs)
+        arrive, survive, die = (slope[..., None] for slope in local.visited_slopes)
+        after_p, after_phi = onward + of_phi, survive * onward
+        if stops:
+            after_p, after_phi = after_p + of_r, after_phi + die * of_r
+        after_rates = add_at(
+            add_at(sweep.after_rates, local.cells[0], arrive * after_p), local.cells[1], after_phi
+        )
+        return Sweep(passes.write(sweep.gradients, of_p + after_p, at), after_rates, sweep.after_moves)
 
-def _node_gradients(kernel: "Segments", rest: Rest, scores: Scores) -> Float[Array, "node value coefficient"]:
-    features, landings, nodes = kernel.dynamics.features, kernel.landings, kernel.nodes
-    (_, weights, cells), count = _weights(kernel, rest, scores), len(kernel.landings.kind)
-    onto, width = passes.targets(kernel, nodes.then), features.shape[1]
+    def land(sweep: Sweep, now: tuple) -> tuple[Sweep, None]:
+        at, local, node, kind, end = now
+        towards = (
+            pick(scores.natural, kind).reshape(len(kind), width, width, -1) * end[:, None, :, None]
+        ).sum(axis=2)
+        onward = node[..., None] * sum(features[None, :, a, None] * towards[:, None, a] for a in range(width))
+        return record(sweep, at, local, onward, stops=False), None
 
-    def of_rates(weights: list[Array], cells: list[Array]) -> Array:
-        return sum(
-            weight[..., None] * pick(scores.design, cell) for weight, cell in zip(weights, cells, strict=True)
-        )  # type: ignore[return-value]
+    def move(sweep: Sweep, now: tuple) -> tuple[Sweep, None]:
+        at, local, go, leaving, then, matrix = now
+        moves, kind, later = (
+            pick(rest.matrices, matrix),
+            pick(nodes.kinds, matrix),
+            pick(sweep.gradients, then),
+        )
+        ends = jnp.einsum(
+            "tsbh,tgh->tsgb", pick(rest.nodes, then)[:, :, None] * features.T[None, None], moves
+        )
+        pairs = (features[None, None, :, :, None] * ends[..., None, :]).reshape(len(kind), -1, width**2)
+        ahead = jnp.broadcast_to(moves[:, None], (*then.shape, *moves.shape[1:])) @ later
+        ahead += (pairs @ pick(scores.natural, kind)).reshape(ahead.shape)
+        arriving = jnp.einsum("tsag,tgh->tash", leaving[:, :, None] * features.T[None, None], moves)
+        weighted = (arriving[:, :, None] * features.T[None, None, :, None]).reshape(len(kind), width**2, -1)
+        after_moves = add_at(
+            sweep.after_moves, kind, weighted @ later.reshape(len(kind), -1, later.shape[-1])
+        )
+        return record(
+            sweep._replace(after_moves=after_moves), at, local, go[..., None] * ahead, stops=True
+        ), None
 
-    towards = (
-        pick(scores.natural, landings.kind).reshape(count, width, width, -1) * landings.end[:, None, :, None]
-    ).sum(2)
-    landed = of_rates([w[:count] for w in weights[:2]], [c[:count] for c in cells[:2]])
-    landed += rest.nodes[:count, :, None] * sum(
-        features[None, :, a, None] * towards[:, None, a] for a in range(width)
+    def leap(after_moves: Array, now: tuple) -> tuple[Array, Array]:
+        (kind, start, then), spread, visited = now
+        rows = jnp.concatenate([jnp.ones_like(features[:, :1]), features], axis=1).T
+        reached = (spread[:, None] * rows[None]) @ pick(sweep.gradients, passes.targets(kernel, then))
+        ends = (spread * pick(rest.nodes, passes.targets(kernel, then))) @ features
+        moved = (start[:, :, None] * ends[:, None]).reshape(len(kind), -1, 1)
+        after = (visited[:, None] * start)[:, :, None, None] * reached[:, None, 1:]
+        score = reached[:, 0] + (moved * pick(scores.natural, kind)).sum(axis=1)
+        return add_at(after_moves, kind, after.reshape(len(kind), width**2, -1)), score
+
+    empty = jnp.zeros((*rest.nodes.shape, scores.design.shape[-1]), rest.nodes.dtype)
+    sweep = Sweep(empty, jnp.zeros_like(scores.design), jnp.zeros_like(scores.natural))
+    landed = _blocks(
+        (*jax.tree.map(lambda array: array[:count], (local, rest.nodes)), landings.kind, landings.end)
     )
-
-    later = pick(rest.nodes, onto)[..., None, :] * features.T[None, None, None]
-    ends = jnp.einsum("rtsbh,rtgh->rtgsb", later, pick(rest.matrices, nodes.matrix))
-    pairs = (features[None, None, :, None, :, None] * ends[..., None, :]).reshape(*ends.shape[:-1], -1)
-
-    def step(done: Array, now: tuple) -> tuple[Array, None]:
-        at, weights, cells, go, then, matrix, pairs = now
-        ahead = jnp.einsum("tgh,tshp->tgsp", pick(rest.matrices, matrix), pick(done, then))
-        ahead += jnp.einsum("tgsj,tjp->tgsp", pairs, pick(scores.natural, pick(nodes.kinds, matrix)))
-        return passes.write(done, of_rates(weights, cells) + go[..., None] * ahead.swapaxes(1, 2), at), None
-
-    each = jax.tree.map(lambda array: passes.rounds(kernel, array), (weights, cells, rest.go))
-    start = jnp.pad(landed, ((0, len(rest.nodes) - count), (0, 0), (0, 0)))
-    return jax.lax.scan(step, start, (passes.openings(kernel), *each, onto, nodes.matrix, pairs))[0]
-
-
-def _with_rates(kernel: "Segments", rest: Rest, visits: Visits, scores: Scores, gradients: Array) -> Array:
-    """[cell, value, coefficient]: for each cell, its slope times the scores of what follows it."""
-    slopes, weights, cells = _weights(kernel, rest, scores)
-    of_p, of_phi, of_r = (
-        w[..., None] * pick(scores.design, cell) for w, cell in zip(weights, cells, strict=True)
+    sweep, _ = jax.lax.scan(
+        land, sweep, (jnp.arange(0, count, landed[-1].shape[1], dtype=jnp.int32), *landed)
     )
-    arrive, survive, die = ((visits.nodes * slopes[which])[..., None] for which in (ARRIVE, SURVIVE, DIE))
-    size = len(scores.design)
-    after_phi = survive * (gradients - of_p - of_phi - of_r) + die * of_r
-    return sum_by(cells[0], arrive * (gradients - of_p), size) + sum_by(cells[1], after_phi, size)
-
-
-def _with_moves(
-    kernel: "Segments", rest: Rest, visits: Visits, scores: Scores, gradients: Array
-) -> tuple[Array, Array]:
-    """For each kind, the features of its moves times the scores of what follows; and each leap's score."""
-    features, leaps, nodes = kernel.dynamics.features, kernel.leaps, kernel.nodes
-    kinds, pairs, size = scores.natural.shape
-    then, onto = passes.targets(kernel, leaps.then), passes.targets(kernel, nodes.then)
-    rows = jnp.concatenate([jnp.ones_like(features[:, :1]), features], axis=1).T
-    reached = (rest.spread[:, None] * rows[None]) @ pick(gradients, then)
-    moved = leaps.start[:, :, None] * ((rest.spread * pick(rest.nodes, then)) @ features)[:, None]
-    leap_scores = reached[:, 0] + (moved.reshape(-1, pairs, 1) * pick(scores.natural, leaps.kind)).sum(axis=1)
-    after_leaps = (visits.leaps[:, None] * leaps.start)[:, :, None, None] * reached[:, None, 1:]
-
-    leaving = passes.rounds(kernel, visits.nodes * rest.go)[..., None, :] * features.T[None, None, None]
-    arriving = jnp.einsum("rtsag,rtgh->rtash", leaving, pick(rest.matrices, nodes.matrix))
-    weighted = arriving[:, :, :, None] * features.T[None, None, None, :, None]
-    after_nodes = jnp.einsum("rtabsh,rtshp->rtabp", weighted, pick(gradients, onto))
-    total = sum_by(leaps.kind, after_leaps, kinds) + sum_by(
-        pick(nodes.kinds, nodes.matrix), after_nodes, kinds
+    each = jax.tree.map(lambda array: passes.rounds(kernel, array), (local, rest.go, visits.nodes * rest.go))
+    sweep, _ = jax.lax.scan(
+        move, sweep, (passes.openings(kernel), *each, passes.targets(kernel, nodes.then), nodes.matrix)
     )
-    return total.reshape(kinds, pairs, size), leap_scores
+    after_moves, leap_scores = jax.lax.scan(
+        leap, sweep.after_moves, _blocks((leaps, rest.spread, visits.leaps))
+    )
+    return sweep._replace(after_moves=after_moves), leap_scores.reshape(len(leaps.kind), -1)
+
+
+def _blocks(tree: Any) -> Any:
+    return jax.tree.map(lambda array: array.reshape(-1, math.gcd(len(array), BLOCK), *array.shape[1:]), tree)
 
 
 def _fourth_moments(kernel: "Segments", rest: Rest, visits: Visits) -> Float[Array, "kind pair pair"]:

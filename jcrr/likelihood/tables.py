@@ -80,4 +80,7 @@ def add_at(total: Array, index: Array, values: Array) -> Array:
 
 
 def sum_by(index: Array, values: Array, size: int) -> Array:
+    if size <= 16:
+        # For a few sums, a matrix product is faster than a scatter, to compile and to run.
+        return jnp.tensordot(jax.nn.one_hot(index, size, dtype=values.dtype, axis=0), values, index.ndim)
     return add_at(jnp.zeros((size, *values.shape[index.ndim :]), values.dtype), index, values)

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from jcrr.design.design import variables_of
 from jcrr.design.steps import Steps
-from jcrr.design.values import Frame, level_name
+from jcrr.design.values import Frame, distinct, distinct_rows, level_name
 from jcrr.errors import ModelError
 from jcrr.likelihood.links import IMPOSSIBLE
 from jcrr.likelihood.tables import FREE
@@ -20,6 +21,13 @@ class Tabulated(NamedTuple):
     """[cell, value, part]."""
     fixed: np.ndarray
     """[cell, value]: NaN where free."""
+
+    def merge(self, *others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Number the cells that differ, here or in `others`, as `distinct` does."""
+        columns = [*self.rows[:, 0].T, *self.fixed.T, *others]
+        return distinct(
+            [pd.factorize(column, use_na_sentinel=False)[0] for column in columns], len(self.fixed)
+        )
 
     @property
     def log_fixed(self) -> np.ndarray:
@@ -58,9 +66,12 @@ class Matrix:
         block = np.hstack([term.columns(frame, size) for term in terms])
         if not np.isfinite(block).all():
             block = _mend(predictor, block.reshape(len(rows), width, -1), frame).reshape(block.shape)
+        # Different values often give the same row, as all the ages of one class do.
+        block = block.reshape(len(rows), width, len(columns))
+        alike, kept = distinct_rows(block)
         opening = sum(map(len, self.blocks))
-        self.blocks.append(block @ self.basis[columns])
-        return opening + index[:, None] * width + np.arange(width)
+        self.blocks.append(block[kept].reshape(-1, len(columns)) @ self.basis[columns])
+        return opening + alike[index, None] * width + np.arange(width)
 
 
 def _mend(predictor: Predictor, block: np.ndarray, frame: Frame) -> np.ndarray:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.design.steps import Steps, describe_history
-from jcrr.design.values import Value
+from jcrr.design.values import Value, distinct_rows
 from jcrr.errors import ModelError, warn
 from jcrr.likelihood.dynamics import Diffusion, Dynamics, Transitions
 from jcrr.model.links import LINKS
@@ -112,8 +112,9 @@ class States:
                 f"The fixed moves from state {self.examples[int(totals.argmax())]} add up to "
                 f"{totals.max():g}. Fix them at values that add up to 1 at most."
             )
-        arrays: list[Any] = [Ragged(table.rows), Ragged(table.log_fixed), np.eye(count), 1.0]
-        return Transitions(*arrays), kind, np.zeros(0, int)
+        alike, kept = table.merge()
+        arrays: list[Any] = [Ragged(table.rows[kept]), Ragged(table.log_fixed[kept]), np.eye(count), 1.0]
+        return Transitions(*arrays), alike[kind], np.zeros(0, int)
 
 
 @dataclass(frozen=True)
@@ -180,9 +181,9 @@ class Covariate:
             rows[:, at] = matrix.tabulate(part, cells, {}, is_initial == (at >= len(moving))).rows[:, 0]
             offset[at] = 0.0 if isinstance(part.formula, str) else LINKS[part.link].forward(part.formula)
         assert grid is not None
-        interval = (
-            None if (data.intervals == 1).all() else Ragged(np.append(data.intervals, 1.0)[cells.interval])
-        )
-        arrays: list[Any] = [Ragged(rows), offset[None], Ragged(is_initial), interval, self.features(grid)]
-        diffusion = Diffusion(*arrays, grid[1] - grid[0], self.centre, self.process.step)  # type: ignore[call-arg,arg-type]
-        return diffusion, kind, initial_kind + int((~is_initial).sum())
+        lengths = np.where(is_initial, 1.0, np.append(data.intervals, 1.0)[cells.interval])
+        alike, kept = distinct_rows(rows, is_initial, lengths)
+        interval = None if (data.intervals == 1).all() else Ragged(lengths[kept])
+        arrays: list[Any] = [Ragged(rows[kept]), offset[None], Ragged(is_initial[kept]), interval]
+        arrays += [self.features(grid), grid[1] - grid[0], self.centre, self.process.step]
+        return Diffusion(*arrays), alike[kind], alike[initial_kind + int((~is_initial).sum())]

@@ -68,10 +68,12 @@ class Materials:
             lengths = intervals if name == "phi" else np.ones_like(intervals)
             names = (each for each in predictor.variables if each not in hidden)
             cell, rows = steps.distinct(names, active, pd.factorize(lengths)[0][steps.interval])
-            cells[at, chosen] = cell + sum(len(column[0]) for column in columns)
             table = matrix.tabulate(predictor, steps[rows], hidden, active[rows])
-            link = np.full(len(rows), links.index(predictor.link))
-            columns.append((table.rows, table.log_fixed, lengths[steps.interval[rows]], link))
+            power = lengths[steps.interval[rows]]
+            alike, kept = table.merge(power)
+            cells[at, chosen] = alike[cell] + sum(len(column[0]) for column in columns)
+            link = np.full(len(kept), links.index(predictor.link))
+            columns.append((table.rows[kept], table.log_fixed[kept], power[kept], link))
         rows, fixed, power, link = map(np.concatenate, zip(*columns, strict=True))
         arrays: list[Any] = [
             Ragged(rows),

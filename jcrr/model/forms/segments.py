@@ -109,14 +109,18 @@ class Builder:
             node[rows], count = count + index, count + len(first)
             levels += [rows[first]] if len(first) else []
         tiles, slots = self.tiling = self.tiling or _tiling([kind[rows] for rows in levels])
-
-        seats, opening = np.zeros(count, np.int64), 0
-        for rows in levels:
-            seats[node[rows]] = opening + _seat(kind[rows], slots)
-            opening = round_up(int(seats[node[rows]].max()) + 1, tiles * slots)
+        rows, height = np.concatenate([np.zeros(0, int), *levels]), np.zeros(count + 1, int)
+        for level in levels:
+            after = np.where(gaps.then[level] >= 0, node[gaps.then[level]], -1)
+            height[node[level]] = height[np.maximum(after, -1)] + 1
+        # A node need only come after the one that it leads to, so moves that ignore time can pack tighter.
+        by_height = by_level(height[:-1], 0)[1:]
+        packings = [
+            _pack(order, kind[rows], tiles, slots) for order in ([node[level] for level in levels], by_height)
+        ]
+        seats, size = min(packings, key=lambda packing: packing[1])
         place[inner] = seats[node[inner]]
-        rows, shape = np.concatenate([np.zeros(0, int), *levels]), (-1, tiles, slots)
-        size = max(opening, tiles * slots)
+        shape = -1, tiles, slots
         factors, then, matrix = np.full((size, 4), ZERO), np.full(size, -1), np.zeros(size // slots, int)
         factors[place[rows]], then[place[rows]] = (
             gaps.factors[:, rows].T,
@@ -180,6 +184,15 @@ def _tiling(kinds: list[np.ndarray]) -> tuple[int, int]:
     slots = 1 if nodes < 2 * groups else 8 if nodes < 200 * groups else 32
     tiles = (nodes / slots + groups / 2) / max(len(kinds), 1)
     return (1 if tiles < 3 else 4 if tiles < 40 else 16), slots
+
+
+def _pack(levels: list[np.ndarray], kind: np.ndarray, tiles: int, slots: int) -> tuple[np.ndarray, int]:
+    """Each node's seat, with each level in rounds of its own, and the seats of all the rounds."""
+    seats, opening = np.zeros(len(kind), np.int64), 0
+    for nodes in levels:
+        seats[nodes] = opening + _seat(kind[nodes], slots)
+        opening = round_up(int(seats[nodes].max()) + 1, tiles * slots)
+    return seats, max(opening, tiles * slots)
 
 
 def _seat(kind: np.ndarray, slots: int) -> np.ndarray:
