@@ -1,0 +1,1 @@
+"""The parts of `jcrr.plot`: which cells to show, and how to draw them."""
