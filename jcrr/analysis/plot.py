@@ -40,7 +40,7 @@ def plot(
     Args:
         result: Anything with `model` and `predict`.
         rate: "phi", "p", "r", "psi" or a parameter of the process; or "scores", for a fit's AIC or CV scores.
-        x: A number gives curves, a factor points with bars, and two numbers a surface. It is chosen if omitted.
+        x: A number gives curves, a factor points with bars, and two numbers a surface. Chosen if omitted.
         at: Values for other variables, in place of typical ones. A list gives a curve for each value.
         level: The coverage of the intervals.
         band: "pointwise", "simultaneous" (over each curve), or None for no intervals.
@@ -66,12 +66,13 @@ def plot(
         groups.setdefault(series.names[:depth], []).append((series, table))
     if axes and len(axes) != len(groups):
         raise ModelError(
-            f"The plot has {len(groups)} panels, but `ax` has {len(axes)}. Give as many, or pick classes with `at`."
+            f"The plot has {len(groups)} panels, but `ax` has {len(axes)}. "
+            "Give as many, or pick classes with `at`."
         )
     is_surface = len(layout.numbers) == 2
     if is_surface and any(np.ptp(series.rug, axis=0).min() == 0 for series in layout.series):
         raise ModelError("A surface needs both variables to vary within each class. Give `x` one name.")
-    axes = axes or canvas.new_axes(len(groups), shared=not is_surface)
+    is_new, axes = not axes, axes or canvas.new_axes(len(groups), shared=not is_surface)
     for each, (title, group) in zip(axes, groups.items(), strict=True):
         if title:
             each.set_title(wording.literal(", ".join(title)), fontsize=10, loc="left")
@@ -83,7 +84,8 @@ def plot(
     if is_surface:
         colours, name = marks.surfaces(axes, drawn, layout.numbers, rug), wording.of_rate(result.model, rate)
         _figure(axes[0]).colorbar(colours, ax=axes, label=wording.literal(name)).outline.set_linewidth(0)
-    canvas.annotate(axes, "; ".join(filter(None, [layout.statement, _omitted(layout, drawn)])))
+    small_print = "; ".join(filter(None, [layout.statement, _omitted(layout, drawn)]))
+    canvas.annotate(axes if is_new else axes[-1:], small_print)
     return _figure(axes[0])
 
 
@@ -123,8 +125,9 @@ def _panel(ax: Axes, layout: Layout, group: Drawn, pens: list[marks.Pen], band: 
         title = wording.of_factor(layout.factor) if layout.factor else ""
         _points(ax, layout, group, pens, band)
     canvas.dress(ax, title, wording.of_rate(layout.model, layout.rate))
-    canvas.scale(ax, layout.model.predictors[layout.rate].is_probability, marks.count(ax, marks.RUG))
-    canvas.legend(ax)
+    rugs = marks.count(ax, marks.RUG)
+    canvas.scale(ax, layout.model.predictors[layout.rate].is_probability, rugs)
+    canvas.legend(ax, rugs, beside=not layout.numbers and len(group) > 1)
 
 
 def _curves(ax: Axes, name: str, group: Drawn, pens: list[marks.Pen], band: bool, rug: bool) -> None:

@@ -92,9 +92,10 @@ def annotate(axes: list[Axes], text: str) -> None:
         axes[0].set_title(f"{before}\n{wrapped}".strip(), loc="right", fontsize=8, color=GREY)
 
 
-def legend(ax: Axes) -> None:
+def legend(ax: Axes, rugs: int = 0, *, beside: bool = False) -> None:
     count = len(ax.get_legend_handles_labels()[1])
-    if count > 6:
+    if count > 6 or (count and beside):
         ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + count // 19)
     elif count:
-        ax.legend(fontsize=9, loc="best", framealpha=0.75, edgecolor="none")
+        above = (0, 0.025 * rugs, 1, 1 - 0.025 * rugs)
+        ax.legend(fontsize=9, loc="best", bbox_to_anchor=above, framealpha=0.75, edgecolor="none")

@@ -75,7 +75,7 @@ class Layout:
         for name, values in (at or {}).items():
             if name not in known:
                 raise ModelError(
-                    f"`at` names `{name}`, which the curves of `{self.rate}` do not use. {suggest(name, known)}"
+                    f"`at` names `{name}`, which no curve of `{self.rate}` uses. {suggest(name, known)}"
                 )
             if not 0 < np.size(values) <= MOST_CURVES:
                 raise ModelError(f"`at` takes from 1 to {MOST_CURVES} values of `{name}`.")
@@ -196,7 +196,7 @@ class Layout:
     def _points(self, names: tuple[str, ...], part: Observed, cell: dict[str, Any]) -> Series:
         found = _classes([self.factor] if self.factor else [], part)
         rows = [rows[part[rows].typical(self.along[0])] if self.along else 0 for _, rows in found]
-        columns = {name: np.asarray(part.frame[name][rows]) for name in self.following + [*self.along]}
+        columns = {name: np.asarray(part.frame[name][rows]) for name in [*self.following, *self.along]}
         absent = {name: self._absent(name) for name in self.roles.random if self.random}
         cells = pd.DataFrame({**absent, **cell, **columns}, index=range(len(rows)))
         return Series(names, cells, np.zeros((0, 1)), [(*levels, "")[0] for levels, _ in found])

@@ -1,6 +1,7 @@
 """The part that each variable plays in a rate, and the values that it has in the data."""
 
 from dataclasses import dataclass
+from keyword import iskeyword
 
 import numpy as np
 
@@ -18,8 +19,8 @@ MOST_STEPS = 500_000  # a sample of this size gives ranges, medians and a rug th
 
 
 def named(variable: str) -> Expression:
-    plain = Expression(f"`{variable}`")
-    return Expression(variable) if variable in ("state", "to") else plain
+    """Spelt as a formula's term is, so that the two are equal."""
+    return Expression(variable if variable.isidentifier() and not iskeyword(variable) else f"`{variable}`")
 
 
 @dataclass(frozen=True)
