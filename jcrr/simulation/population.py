@@ -1,0 +1,132 @@
+"""The marked animals and the rates that govern them: what a fit and a design are both reduced to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from jcrr.data.encounters import ALIVE, Encounters
+from jcrr.design.steps import Steps, Variables
+from jcrr.design.values import distinct
+from jcrr.model.links import LINKS
+from jcrr.model.model import Model
+from jcrr.model.predictor import Hidden
+from jcrr.model.processes import Process
+from jcrr.model.unobserved import as_states, state_pairs
+from jcrr.simulation.rates import Lookup, Rate, rates_of
+
+
+@dataclass(frozen=True)
+class Population:
+    data: Encounters
+    """Of each history, only the first capture and the covariates count."""
+    rates: Mapping[str, Rate]
+    process: Process | None
+    grid: np.ndarray | None
+    removal: np.ndarray
+    """[occasion]: the chance that a recaptured animal is not released."""
+    recording: np.ndarray
+    """[occasion]: the chance that the process's covariate is recorded at a recapture."""
+    first_recorded: np.ndarray
+    """bool [history]: it is recorded at the first capture."""
+    merged: bool = False
+    """Animals that cannot be told apart share a row of the simulated data."""
+
+    @cached_property
+    def variables(self) -> Variables:
+        return Variables(self.data)
+
+    @cached_property
+    def released(self) -> np.ndarray:
+        """bool [history]: released after its first capture, with an interval ahead."""
+        data = self.data
+        return (data.first < data.n_occasions - 1) & ~(data.removed & (data.first == data.last))
+
+    @cached_property
+    def like(self) -> np.ndarray:
+        """For each history, the first that was marked in the same way and has the same covariates."""
+        data, every = self.data, np.arange(len(self.data.counts))
+        if not self.merged:
+            return every
+        columns = [data.first, data.ages, *(column for _, column in data.static.items())]
+        columns += [] if data.states is None else [data.states[every, data.first]]
+        columns += [data.removed & (data.first == data.last)]
+        for cells in (data.unsampled, data.unsearched, *data.varying.values()):
+            columns += list(cells.T) if cells.strides[0] else []
+        kind, rows = distinct([pd.factorize(column)[0] + 1 for column in columns], len(every))
+        return rows[kind]
+
+    @cached_property
+    def lookups(self) -> dict[str, Lookup]:
+        hidden: Hidden = {} if self.process is None else {self.process.name: self.grid}
+        if "psi" in self.rates:
+            hidden = {"state": as_states(self.data)}
+        histories = np.unique(self.like[self.released])
+        return {
+            name: Lookup(
+                rate, self.variables, histories, state_pairs(hidden["state"]) if name == "psi" else hidden
+            )
+            for name, rate in self.rates.items()
+        }
+
+    def step(self, history: np.ndarray, interval: int, trap: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The slope, shift and SD of each animal's next value of the covariate."""
+        assert self.process is not None
+        linear = [
+            LINKS[parameter.link].forward(self.lookups[name].over(history, interval, trap)[:, 0])
+            for name, parameter in self.process.parameters().items()
+        ]
+        intervals = self.data.intervals
+        length = None if (intervals == 1).all() else intervals[interval]
+        slope, shift, log_sd = self.process.step(np, length, *linear)
+        return slope, shift, np.exp(log_sd)
+
+    def initial(self, history: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The mean and SD of the covariate at first capture. A value that is conditioned on has SD 0."""
+        assert self.process is not None
+        steps = Steps(self.variables, history, self.data.first[history])
+        if "initial" not in self.rates:
+            return self.data.varying[self.process.name][history, steps.interval], np.zeros(len(steps))
+        rates = self.rates["initial"], self.rates["initial_sd"]
+        return tuple(rate.at(steps.frame(rate.variables), len(steps)) for rate in rates)
+
+
+def population_of(model: Model, theta: np.ndarray, data: Encounters | None = None) -> Population:
+    """The animals of the model's own data, or of other data with the same occasions and variables."""
+    data, process = model.data if data is None else data, model.specification.process
+    occasions, every = np.arange(data.n_occasions), np.arange(len(data.counts))
+    recaptured = (data.events == ALIVE) & (occasions > data.first[:, None])
+    recorded = np.ones_like(recaptured) if process is None else ~np.isnan(data.varying[process.name])
+
+    def share(marked: np.ndarray, otherwise: float) -> np.ndarray:
+        part, whole = data.counts @ (recaptured & marked), data.counts @ recaptured
+        pooled = part.sum() / whole.sum() if whole.any() else otherwise
+        return np.where(whole > 0, part / np.maximum(whole, 1), pooled)
+
+    # Each row of an m-array is one release, which ends at the next recapture.
+    removal = share(data.removed[:, None] & (occasions == data.last[:, None]), data.layout == "marray")
+    return Population(
+        data=_carried_forward(data, model),
+        rates=rates_of(model, theta),
+        process=process,
+        grid=model.grid,
+        removal=removal,
+        recording=share(recorded, 1.0),
+        first_recorded=recorded[every, data.first],
+        merged=process is None and (data.layout in ("marray", "recoveries") or data.counts.max() > 1),
+    )
+
+
+def _carried_forward(data: Encounters, model: Model) -> Encounters:
+    """A simulated animal may outlive the real one, and so the record of a covariate that has no process."""
+    process, varying, notes = model.specification.process, dict(data.varying), []
+    used = {name for predictor in model.predictors.values() for name in predictor.variables}
+    for name in sorted(used & set(varying) - {process and process.name}):
+        missing = pd.isna(varying[name])
+        latest = np.maximum.accumulate(np.where(missing, 0, np.arange(data.n_occasions)), axis=1)
+        varying[name] = np.take_along_axis(varying[name], latest, axis=1)
+        if (missing & ~pd.isna(varying[name])).any():
+            notes.append(f"Where `{name}` was not recorded, an animal keeps its latest value.")
+    return replace(data, varying=varying, notes=tuple(notes))

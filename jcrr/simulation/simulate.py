@@ -1,0 +1,72 @@
+"""The verb `simulate`."""
+
+from dataclasses import replace
+from typing import Any, Literal, overload
+
+import numpy as np
+
+from jcrr.data.encounters import Encounters
+from jcrr.errors import ModelError
+from jcrr.inference.fit import Fit
+from jcrr.inference.fitting import check_count
+from jcrr.model.model import Model
+from jcrr.simulation.design import Design, population_from
+from jcrr.simulation.lives import Truth, live
+from jcrr.simulation.population import population_of
+
+
+@overload
+def simulate(
+    source: Any, *, seed: Any, truth: Literal[False] = ..., new_effects: bool = ...
+) -> Encounters: ...
+@overload
+def simulate(
+    source: Any, *, seed: Any, truth: Literal[True], new_effects: bool = ...
+) -> tuple[Encounters, Truth]: ...
+def simulate(source: Any, *, seed: Any, truth: bool = False, new_effects: bool = False) -> Any:
+    """Draw new data from a fit, from one random draw of a posterior, or from a `jcrr.Design`.
+
+    A fit or a posterior keeps its data's first captures, covariates and sampling. `seed` is a whole number or
+    a NumPy generator. `truth=True` returns the data and what they hide. `new_effects=True` draws a fit's
+    random effects anew from their distribution, in place of their estimates.
+    """
+    if not isinstance(seed, np.random.Generator):
+        check_count("seed", seed, 0)
+    rng = np.random.default_rng(seed)
+    if isinstance(source, Design):
+        population, effects = population_from(source, rng)
+        data, hidden = live(population, rng)
+        return (data, replace(hidden, effects=effects)) if truth else data
+    if isinstance(source, Fit):
+        theta = with_new_effects(source, rng) if new_effects else source.theta
+    elif not is_posterior(source):
+        raise ModelError(
+            f"`simulate` takes a fit, a posterior or a `jcrr.Design`, not a {type(source).__name__}. "
+            "To use rates of your own, state them in a design."
+        )
+    elif new_effects:
+        raise ModelError("`new_effects` is for fits. A posterior's draw has its own random effects.")
+    else:
+        theta = rng.choice(source.draws.reshape(-1, source.draws.shape[-1]))
+    data, hidden = live(population_of(source.model, theta), rng)
+    return (data, replace(hidden, theta=theta)) if truth else data
+
+
+def draw(model: Model, theta: np.ndarray, rng: np.random.Generator) -> Encounters:
+    """Data like the model's own, at these coefficients."""
+    return live(population_of(model, np.asarray(theta, float)), rng)[0]
+
+
+def is_posterior(source: Any) -> bool:
+    from jcrr.inference.nuts.posterior import Posterior
+
+    return isinstance(source, Posterior)
+
+
+def with_new_effects(fit: Fit, rng: np.random.Generator) -> np.ndarray:
+    theta = fit.theta.copy()
+    for penalty, sp in zip(fit.model.penalties, fit.sp, strict=True):
+        if penalty.random and sp > 0:
+            weights = penalty.weights[penalty.weights > 0]
+            theta[penalty.weights > 0] = rng.standard_normal(len(weights)) / np.sqrt(sp * weights)
+    return theta
