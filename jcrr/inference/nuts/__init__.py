@@ -1,0 +1,1 @@
+"""Bayesian inference by the No-U-Turn sampler."""

@@ -1,0 +1,109 @@
+"""The prior's density, over unconstrained numbers t: one for each coefficient, then one for each sampled SD.
+
+Each t stands for one quantity that has a prior of its own, such as a probability or a variance. On the scale
+of its link that quantity is y, and the model's scaled coefficients and log SDs are linear in y.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import logit, ndtri
+from jaxtyping import Array, Float, Int
+from numpyro.distributions import biject_to
+
+from jcrr.inference.compiling import Program
+
+SD_FREEDOM = 4.0  # of the half-t prior that an SD has by default
+TO_LINEAR: dict[str, Callable[[Array], Array]] = {
+    "real": lambda x: x,
+    "positive": jnp.log,
+    "variance": lambda x: 0.5 * jnp.log(x),
+    "logit": logit,
+    "probit": ndtri,
+    "cloglog": lambda x: jnp.log(-jnp.log1p(-x)),
+    "hazard": lambda x: jnp.log(-jnp.log(x)),
+    "log": jnp.log,
+    "identity": lambda x: x,
+}
+
+
+@contextmanager
+def lenient() -> Iterator[None]:
+    """NumPyro broadcasts and mixes types freely, which a caller's strict settings would refuse."""
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Given:
+    """A user's distribution for some of the quantities."""
+
+    distribution: Any
+    at: Int[Array, " member"]
+    link: str = field(metadata={"static": True})
+
+
+class Density(NamedTuple):
+    given: tuple[Given, ...]
+    normal: Float[Array, " quantity"]
+    """1 where y is standard normal by default."""
+    half_t: Float[Array, " quantity"]
+    """1 where exp(y) is half-t by default. A penalised coefficient is in none of the three."""
+
+    def evaluate(self, t: Float[Array, " quantity"]) -> tuple[Float[Array, ""], Float[Array, " quantity"]]:
+        """The log density of t, without the penalties, and y."""
+        tail = jax.nn.softplus(2 * t - jnp.log(SD_FREEDOM))
+        total, y = self.half_t @ (t - (SD_FREEDOM + 1) / 2 * tail) - 0.5 * self.normal @ t**2, t
+        for each in self.given:
+            transform, free = biject_to(each.distribution.support), t[each.at]
+            value = transform(free)
+            total += each.distribution.log_prob(value).sum()
+            total += transform.log_abs_det_jacobian(free, value).sum()
+            y = y.at[each.at].set(TO_LINEAR[each.link](value))
+        return total, y
+
+
+class Local(NamedTuple):
+    """The density about one t."""
+
+    log_density: Any
+    gradient: Any
+    hessian: Any
+    y: Any
+    slope: Any
+    """Of each y in its own t, as is `bend`."""
+    bend: Any
+
+
+@Program
+def local(density: Density, t: Array) -> Local:
+    def slope(x: Array) -> Array:
+        return jax.jvp(lambda x: density.evaluate(x)[1], (x,), (jnp.ones_like(x),))[1]
+
+    def gradient(x: Array) -> tuple[Array, tuple[Array, ...]]:
+        (value, y), first = jax.value_and_grad(density.evaluate, has_aux=True)(x)
+        return first, (value, first, y)
+
+    with lenient():
+        hessian, (value, first, y) = jax.jacfwd(gradient, has_aux=True)(t)
+        return Local(value, first, hessian, y, *jax.jvp(slope, (t,), (jnp.ones_like(t),)))
+
+
+@Program
+def draw_given(given: Given, keys: Int[Array, "draw 2"]) -> Float[Array, "draw member"]:
+    def one(key: Array) -> Array:
+        shape = () if given.distribution.shape() == given.at.shape else given.at.shape
+        return given.distribution.sample(as_key(key), shape).reshape(given.at.shape)
+
+    with lenient():
+        return TO_LINEAR[given.link](jax.vmap(one)(keys))
+
+
+def as_key(words: Int[Array, " 2"]) -> Array:
+    """The generator is named, so that the draws do not follow the caller's default."""
+    return jax.random.wrap_key_data(words, impl="threefry2x32")

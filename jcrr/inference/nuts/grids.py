@@ -1,0 +1,31 @@
+"""The grid of a process was checked at the estimate, and must also serve the draws with the smallest SDs."""
+
+import numpy as np
+
+from jcrr.inference import integration
+from jcrr.inference.problem import Point, Problem
+
+TOLERANCE = 0.05  # of the log-likelihood, at the most awkward of hundreds of draws
+MOST = 6  # draws to check
+
+
+def check(problem: Problem, z: np.ndarray) -> tuple[float, np.ndarray | None]:
+    """The largest error at the most awkward of the draws and, if it is too large, a better grid."""
+    model = problem.model
+    if model.grid is None:
+        return 0.0, None
+    positive = [each for each in model.predictors.values() if each.link == "positive" and each.design.names]
+    log_sds = [
+        z @ model.basis[each.columns].T
+        @ each.design.matrix(*model.cells(each.name).rows(each.design.variables, most=200)).T
+        for each in positive
+    ]  # fmt: skip
+    # The finest steps test the spacing, and the widest the range.
+    cells = np.hstack([np.zeros((len(z), 0)), *log_sds])
+    finest = cells.argmin(axis=0)[np.argsort(cells.min(axis=0))]
+    widest = cells.argmax(axis=0)[np.argsort(-cells.max(axis=0))[:1]]
+    chosen = list(dict.fromkeys([*widest, len(z) - 1, *finest]))[:MOST]
+    none = np.zeros(0)
+    found = [integration.check(problem, Point(z[at], problem.loglik(z[at]), none, none)) for at in chosen]
+    error, grid = max(found, key=lambda pair: pair[0])
+    return error, grid if error > TOLERANCE else None
