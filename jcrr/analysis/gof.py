@@ -1,9 +1,9 @@
-"""Goodness of fit of the Cormack-Jolly-Seber model, by the tests of U-CARE."""
+"""The verb `gof`, and its tests of the Cormack-Jolly-Seber model, which are those of U-CARE."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,10 @@ from jcrr.analysis.contingency import independence, tables
 from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.errors import DataError, suggest
 
+if TYPE_CHECKING:
+    from jcrr.analysis.simulated_gof import SimulatedTest
+
+REPLICATES = 200
 TESTS = ("3.SR", "3.SM", "2.CT", "2.CL")
 LEVEL = 0.05  # of the tests behind the advice
 SEVERE = 3.0  # by the usual rule of thumb, a larger c-hat means a wrong structure
@@ -61,24 +65,45 @@ class GoodnessOfFit:
     def _parts(self) -> Iterator[str | pd.DataFrame]:
         grouping = f", by {' and '.join(self.by)}" if self.by else ""
         yield f"Goodness of fit of the time-dependent Cormack-Jolly-Seber model{grouping}"
-        yield _printed(pd.concat([self.tests, pd.DataFrame([self.total], index=["Total"])]))
-        yield _printed(self.signed.rename(index={"transience": "Transience", "trap": "Trap dependence"}))
+        yield printed(pd.concat([self.tests, pd.DataFrame([self.total], index=["Total"])]))
+        yield printed(self.signed.rename(index={"transience": "Transience", "trap": "Trap dependence"}))
         if self.total.df:
             yield f"c-hat = {self.c_hat:.3f}"
         yield from self.notes
         yield self.advice
 
 
-def gof(data: Encounters, by: str | Sequence[str] | None = None) -> GoodnessOfFit:
-    """Test whether survival and recapture depend on the occasion alone, within each group.
+def gof(
+    data: Any,
+    by: str | Sequence[str] | None = None,
+    *,
+    replicates: int | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> "GoodnessOfFit | SimulatedTest":
+    """Test the fit of the time-dependent model to data, or that of a fit or a posterior.
 
-    `by` names the column, or the columns, whose values define the groups. Without it all animals
-    are one group. The result holds tests 3.SR, 3.SM, 2.CT and 2.CL, the signed tests for transience
-    and trap dependence, c-hat, and a sentence of advice.
+    Data get tests 3.SR, 3.SM, 2.CT and 2.CL, the signed tests for transience and trap dependence, c-hat and
+    a sentence of advice. A fit gets a parametric-bootstrap test and c-hat, and a posterior a predictive
+    check, each from `replicates` (200) simulated data sets. `by` names the column, or the columns, whose
+    values define groups. Without it all animals are one group.
     """
-    if not isinstance(data, Encounters):
-        raise DataError(f"`gof` cannot test a {type(data).__name__}. Pass it the result of `jcrr.read`.")
-    return _test_data(data, _grouping(data, by))
+    if isinstance(data, Encounters):
+        if replicates is not None:
+            raise DataError("The tests of data need no `replicates`. Pass a fit for a bootstrap test.")
+        return _test_data(data, _grouping(data, by))
+    if hasattr(data, "model"):
+        # These load JAX, which the tests of data do not need.
+        from jcrr.analysis.simulated_gof import by_simulation
+        from jcrr.inference.fit import Fit
+        from jcrr.simulation.simulate import is_posterior
+
+        if isinstance(data, Fit) or is_posterior(data):
+            count = REPLICATES if replicates is None else replicates
+            return by_simulation(data, _grouping(data.model.data, by), count, seed, progress)
+    raise DataError(
+        f"`gof` cannot test a {type(data).__name__}. Pass it the result of `jcrr.read`, `fit` or `sample`."
+    )
 
 
 def _test_data(data: Encounters, by: tuple[str, ...]) -> GoodnessOfFit:
@@ -194,7 +219,7 @@ def _advice(tests: pd.DataFrame, signed: pd.DataFrame) -> str:
     return f"{sentence[0].upper()}{sentence[1:]}."
 
 
-def _printed(table: pd.DataFrame) -> pd.DataFrame:
+def printed(table: pd.DataFrame) -> pd.DataFrame:
     def cell(column: str, value: float) -> str:
         if np.isnan(value):
             return "-"

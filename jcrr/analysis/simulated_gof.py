@@ -1,0 +1,131 @@
+"""Goodness of fit of any model, against data simulated from it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcrr.analysis.discrepancy import Discrepancy
+from jcrr.analysis.gof import LEVEL, SEVERE, printed
+from jcrr.errors import ModelError, warn
+from jcrr.inference.fit import Fit
+from jcrr.inference.fitting import check_count
+from jcrr.progress import track
+from jcrr.simulation.resampling import Resampler, report
+from jcrr.simulation.simulate import draw
+
+SATURATED = 1e-3  # a smaller statistic is the optimiser's tolerance
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SimulatedTest:
+    """A parametric-bootstrap test of a fit, or a predictive check of a posterior."""
+
+    observed: pd.DataFrame
+    """The data's statistics: a row for each replicate and a column for each test. A fit's rows are alike."""
+    simulated: pd.DataFrame
+    """The same for the simulated data, with NaN where a replicate failed."""
+    failures: tuple[str, ...]
+    """For each replicate, why it failed, or ""."""
+    predictive: bool
+    by: tuple[str, ...]
+
+    @property
+    def failed(self) -> int:
+        return sum(map(bool, self.failures))
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """`statistic`, its `expected` value and `p`: of the encounters, and then by each covariate."""
+        reached, expected = (self.simulated >= self.observed).sum(), self.simulated.mean()
+        p = (reached + 1) / (self.simulated.count() + 1)
+        columns = {
+            "statistic": self.observed.mean(),
+            "expected": expected,
+            "p": p.where(expected > SATURATED),
+        }
+        return pd.DataFrame(columns)
+
+    @property
+    def p(self) -> float:
+        return float(self.tests["p"].iloc[0])
+
+    @property
+    def c_hat(self) -> float:
+        """The statistic over its expected value. NaN for a posterior, and for a model that fits any data."""
+        statistic, expected, p = self.tests.iloc[0]
+        return np.nan if self.predictive or np.isnan(p) else float(statistic / expected)
+
+    @property
+    def advice(self) -> str:
+        tests = self.tests["p"].iloc[1:]
+        if tests.min() * len(tests) < LEVEL:  # Bonferroni's bound
+            name = str(tests.idxmin()).removeprefix("by ")
+            return f"The model misses the effect of `{name}`: try `s({name})`, or add it to another rate."
+        if np.isnan(self.p):
+            return "The model has a parameter for every cell, so these data say nothing about its fit."
+        if self.p >= LEVEL:
+            return "The test shows no lack of fit."
+        if self.predictive:
+            return "The data are further from the model than its own simulations: try a more general model."
+        if self.c_hat <= SEVERE:
+            return f"The test shows lack of fit: if no more general model passes, use c_hat={self.c_hat:.2f}."
+        return "The c-hat is too large for overdispersion alone: look for effects of time, age or group."
+
+    def summary(self) -> str:
+        kind = "Posterior predictive check" if self.predictive else "Goodness of fit by parametric bootstrap"
+        grouping = f", by {' and '.join(self.by)}" if self.by else ""
+        parts = [f"{kind}{grouping}: {len(self.failures):,} replicates", printed(self.tests).to_string()]
+        parts += [] if np.isnan(self.c_hat) else [f"c-hat = {self.c_hat:.3f}"]
+        return "\n\n".join(filter(None, [*parts, report(self.failures), self.advice]))
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(self.summary())}</pre>"
+
+
+Pair = tuple[np.ndarray, np.ndarray, str]
+
+
+def by_simulation(
+    result: Any, by: tuple[str, ...], replicates: int, seed: int, progress: bool | None
+) -> SimulatedTest:
+    check_count("replicates", replicates, 1)
+    check_count("seed", seed, 0)
+    discrepancy, predictive = Discrepancy.of(result.model, by), not isinstance(result, Fit)
+    if not predictive and not result.converged:
+        warn("The fit did not converge, so a lack of fit may be the optimiser's and not the model's.")
+    pairs = []
+    with track("Goodness of fit", replicates, show=progress) as advance:
+        for pair in (_predicted if predictive else _refitted)(result, discrepancy, replicates, seed):
+            pairs.append(pair)
+            advance()
+    *figures, failures = zip(*pairs, strict=True)
+    if all(failures):
+        raise ModelError(f"{report(failures)} Simplify the model.")
+    if any(failures):
+        warn(report(failures))
+    observed, simulated = (pd.DataFrame(np.array(each), columns=discrepancy.names) for each in figures)
+    return SimulatedTest(observed, simulated, failures, predictive, by)
+
+
+def _refitted(fit: Fit, discrepancy: Discrepancy, replicates: int, seed: int) -> Iterator[Pair]:
+    observed = discrepancy(fit.model.data, fit.theta)
+    for each in Resampler(fit, True, seed).run(range(replicates)):
+        if each.problem is None or each.failure:
+            yield observed, np.nan * observed, each.failure
+        else:
+            yield observed, discrepancy(each.problem.model.data, each.theta), ""
+
+
+def _predicted(posterior: Any, discrepancy: Discrepancy, replicates: int, seed: int) -> Iterator[Pair]:
+    model, draws = posterior.model, posterior.draws.reshape(-1, posterior.draws.shape[-1])
+    order = np.random.default_rng(seed).permutation(len(draws))
+    for number in range(replicates):
+        theta, rng = draws[order[number % len(draws)]], np.random.default_rng([seed, number, 1])
+        yield discrepancy(model.data, theta), discrepancy(draw(model, theta, rng), theta), ""

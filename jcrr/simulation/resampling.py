@@ -1,0 +1,122 @@
+"""A fit's data drawn again and refitted, for the bootstrap and for the test of fit."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from jcrr.design.values import distinct
+from jcrr.errors import ModelError
+from jcrr.inference.estimation import estimate
+from jcrr.inference.fit import Fit
+from jcrr.inference.problem import Problem
+from jcrr.inference.refit import Refitter, Replicate
+from jcrr.simulation.lives import live
+from jcrr.simulation.population import Population, population_of
+from jcrr.simulation.simulate import with_new_effects
+
+NOT_CONVERGED = "The refit did not converge."
+
+
+class Resample(NamedTuple):
+    problem: Problem | None
+    theta: np.ndarray
+    truth: np.ndarray
+    """The coefficients behind these data: the fit's, but for any random effects that were drawn anew."""
+    sp: np.ndarray
+    failure: str = ""
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """A replicate depends only on `seed` and its own number."""
+
+    fit: Fit
+    parametric: bool
+    seed: int
+    reselect: bool = False
+
+    def run(self, numbers: Sequence[int]) -> Iterator[Resample]:
+        """One for each number, in order. One that fails is yielded too, and says why."""
+        if self.reselect:
+            yield from map(self._alone, numbers)
+            return
+        while numbers:
+            truths: list[np.ndarray] = []
+            done = 0
+            try:
+                for refit in self._refitter.run(self._drawn(numbers, truths), len(numbers), progress=False):
+                    failure = "" if refit.converged else NOT_CONVERGED
+                    yield Resample(refit.problem, refit.theta, truths[done], self.fit.sp, failure)
+                    done += 1
+            except ModelError:
+                # The batch works ahead, so the fault lies with one of those that it had begun.
+                yield from map(self._alone, numbers[done : len(truths) + 1])
+            numbers = numbers[len(truths) + 1 :]
+
+    def _drawn(self, numbers: Sequence[int], truths: list[np.ndarray]) -> Iterator[Replicate]:
+        for replicate, truth in map(self._draw, numbers):
+            truths.append(truth)
+            yield replicate
+
+    def _alone(self, number: int) -> Resample:
+        fit, refitter = self.fit, self._refitter
+        try:
+            replicate, truth = self._draw(number)
+            if not self.reselect:
+                (refit,) = refitter.run([replicate], 1, progress=False)
+                failure = "" if refit.converged else NOT_CONVERGED
+                return Resample(refit.problem, refit.theta, truth, fit.sp, failure)
+            problem = refitter.problem_of(replicate)
+            found = estimate(problem, fit.selection, z=refitter.start, sp=fit.sp, check_grid=False)
+        except ModelError as error:
+            return Resample(None, fit.theta, fit.theta, fit.sp, str(error))
+        theta = fit.model.basis @ found.optimum.point.z
+        return Resample(problem, theta, truth, found.sp, "" if found.converged else NOT_CONVERGED)
+
+    def _draw(self, number: int) -> tuple[Replicate, np.ndarray]:
+        fit, rng = self.fit, np.random.default_rng([self.seed, number])
+        if not self.parametric:
+            counts, weights = fit.model.data.counts, np.zeros(len(fit.model.data.counts))
+            for rows in self._strata:
+                weights[rows] = rng.multinomial(counts[rows].sum(), counts[rows] / counts[rows].sum())
+            return Replicate(weights=weights), fit.theta
+        if not has_random_effects(fit):
+            return Replicate(data=live(self._population, rng)[0]), fit.theta
+        truth = with_new_effects(fit, rng)
+        return Replicate(data=live(population_of(fit.model, truth), rng)[0]), truth
+
+    @cached_property
+    def _refitter(self) -> Refitter:
+        return self.fit.refitter()
+
+    @cached_property
+    def _population(self) -> Population:
+        return population_of(self.fit.model, self.fit.theta)
+
+    @cached_property
+    def _strata(self) -> list[np.ndarray]:
+        """The histories of each occasion of first capture or, in an array, of each release."""
+        model = self.fit.model
+        groups = model.data.static.columns if is_array(self.fit) else ()
+        codes = [model.data.first, *(model.variables.coded(str(name))[0] for name in groups)]
+        stratum = distinct(codes, len(model.data.counts))[0]
+        return np.split(np.argsort(stratum, kind="stable"), np.cumsum(np.bincount(stratum))[:-1])
+
+
+def is_array(fit: Fit) -> bool:
+    return fit.model.data.layout in ("marray", "recoveries")
+
+
+def has_random_effects(fit: Fit) -> bool:
+    return any(penalty.random for penalty in fit.model.penalties)
+
+
+def report(failures: Sequence[str]) -> str:
+    """A sentence on the replicates that failed, or none."""
+    if not (reasons := [failure for failure in failures if failure]):
+        return ""
+    commonest = max(dict.fromkeys(reasons), key=reasons.count)
+    return f"{len(reasons)} of {len(failures)} replicates failed and are left out. Main cause: {commonest}"
