@@ -1,0 +1,117 @@
+"""What the command prints. The library's messages name its arguments, and here they name flags."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any, TextIO
+
+from jcrr.errors import JcrrError, JcrrWarning
+
+NOT_CONVERGED = 3  # the exit status
+
+# These are also the names of variables or of columns, so only the words around one show it to be an option.
+_AMBIGUOUS = "id|time|status|state|states|age|freq|start|first|x|at|by|level|p|r|phi|psi|rate|occasions"
+_AS_OPTION = (
+    r"((?:[Gg]ive|[Pp]ass|it in|with|or|and) )`(id|time|status|state|freq|start|by|x|at)`"
+    r"(?=[.,;]| and | one | as )"
+    r"|(^|[.:] )`(id|freq|start|x|at|by|level|age|occasions)`"
+    r"(?= (?:must|is|names|uses|takes|maps|and|needs) |:)"
+    r"|(the |in both )`(occasions|x)`"
+)
+_REWRITES = [
+    (r'process=jcrr\.(\w+)\("(.*?)"\)', r'--process "\1(\2)"'),
+    (r'groups=\{"sex": \["male", "female"\]\}', "--groups sex=male,female"),
+    (r'link=\{"phi": "hazard"\}', "--link phi=hazard"),
+    (r"day_first=True or day_first=False", "--day-first or --month-first"),
+    (r"`priors`", "--prior"),
+    (r"`jcrr\.(AR1|Wiener)`", r"\1"),
+    (r"with `data\.select`", "of the file"),
+    (r"[Ff]it your most general model and pass the fit to `gof`", "Give your most general model, with --phi"),
+    (r"pass a fit to `gof`", "give a model, with --phi"),
+]
+_current: ContextVar["Session"] = ContextVar("session")
+
+
+@dataclass
+class Session:
+    """One run of the command."""
+
+    command: str
+    flags: Collection[str]
+    warnings: list[str] = field(default_factory=list)
+
+    def reword(self, message: str) -> str:
+        def flag(name: str) -> str | None:
+            return spelt if (spelt := "--" + name.replace("_", "-")) in self.flags else None
+
+        def assigned(match: re.Match[str]) -> str:
+            is_quoted = match[0].startswith("`") and match[0].endswith("`")
+            bare = match[2].strip('"')
+            value = bare if re.fullmatch(r"[\w.-]+", bare) else match[2]
+            whole = is_quoted or "`" not in match[0]
+            return f"{flag(match[1])} {value}" if whole and flag(match[1]) else match[0]
+
+        def surrounded(match: re.Match[str]) -> str:
+            before, name = (part for part in match.groups() if part is not None)
+            return before + (flag(name) or f"`{name}`")
+
+        for pattern, replacement in _REWRITES:
+            message = re.sub(pattern, replacement, message)
+        message = re.sub(r'(?<!\S)`?([a-z_]+)=("[^"]*"|-?\d+(?:\.\d+)?)`?(?=[\s.,;]|$)', assigned, message)
+        message = re.sub(_AS_OPTION, surrounded, message)
+        return re.sub(rf"(?<!olumn )`(?!(?:{_AMBIGUOUS})`)([a-z_]+)`", lambda m: flag(m[1]) or m[0], message)
+
+    def reword_advice(self, summary: str) -> str:
+        return re.sub(r"(?m)^Warning: .*", lambda line: self.reword(line[0]), summary)
+
+    def complain(self, message: str) -> None:
+        tell(f"Error: {self.reword(message)}")
+
+    def warn(self, message: Warning | str, *place: Any, **more: Any) -> None:
+        if (text := self.reword(str(message))) not in self.warnings:
+            self.warnings.append(text)
+            tell(f"Warning: {text}")
+
+
+@contextmanager
+def session(command: str, flags: Collection[str]) -> Iterator[Session]:
+    token = _current.set(begun := Session(command, flags))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", JcrrWarning)
+            warnings.showwarning = begun.warn
+            yield begun
+    finally:
+        _current.reset(token)
+
+
+def current() -> Session:
+    return _current.get()
+
+
+def _printable(text: str) -> str:
+    """Users' names must not carry control codes to a terminal."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
+
+
+def say(text: str) -> None:
+    emit(_printable(text) + "\n", sys.stdout)
+
+
+def tell(text: str) -> None:
+    emit(_printable(text) + "\n", sys.stderr)
+
+
+def emit(text: str, stream: TextIO) -> None:
+    try:
+        print(text, end="", file=stream, flush=True)
+    except BrokenPipeError:
+        # A reader such as `head` has seen enough, but the files are still to be written.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    except OSError as error:
+        raise JcrrError(f"The output cannot be written: {error.strerror}.") from None

@@ -1,0 +1,91 @@
+"""A result as tables and figures, for `--json`, `--csv` and the report."""
+
+from typing import Any
+
+import pandas as pd
+
+from jcrr.analysis.plots.layout import Layout
+from jcrr.inference.fit import Fit
+from jcrr.inference.intervals import NOT_ESTIMABLE
+
+FIGURES = ["estimate", "se", "lower", "upper", "note"]
+
+
+def is_curved(model: Any, rate: str) -> bool:
+    """It has about as many distinct cells as there are animals."""
+    return any(map(model.variables.is_continuous, model.predictors[rate].variables))
+
+
+def rates(result: Any, level: float) -> dict[str, pd.DataFrame]:
+    """Of all that is estimated: each distinct cell or, along an animal's covariate, the plot's own points."""
+    tables = {}
+    for name, predictor in result.model.predictors.items():
+        if not predictor.design.names:
+            continue
+        if is_curved(result.model, name):
+            layout = Layout(result.model, name, None, None)
+            cells = pd.concat([series.cells for series in layout.series], ignore_index=True)
+            table = result.predict(name, cells, level=level, random=layout.random)
+        else:
+            table = result.predict(name, level=level)
+        tables[name] = blanked(table)
+    return tables
+
+
+def blanked(table: pd.DataFrame) -> pd.DataFrame:
+    """An estimate that the data do not determine is arbitrary."""
+    if "note" not in table:
+        return table
+    return table.assign(estimate=table["estimate"].where(table["note"] != NOT_ESTIMABLE))
+
+
+def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """One table, in which a variable is empty for the rates that do not use it."""
+    parts = [
+        table.astype(dict.fromkeys(table.columns.difference(FIGURES), object)) for table in tables.values()
+    ]
+    whole = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=FIGURES)
+    whole = whole[[*whole.columns.difference(FIGURES, sort=False), *FIGURES]]
+    whole.insert(0, "rate", [name for name, t in tables.items() for _ in t.index], allow_duplicates=True)
+    return whole
+
+
+def kind_of(result: Any) -> str:
+    return "fit" if isinstance(result, Fit) else "bootstrap" if hasattr(result, "fit") else "posterior"
+
+
+def figures(result: Any) -> dict[str, Any]:
+    kind = kind_of(result)
+    if kind == "posterior":
+        chains, draws = result.diverging.shape
+        sizes = {"chains": chains, "draws": draws, "divergences": result.divergences, "seed": result.seed}
+        worst = {"r_hat": result.r_hat.max(), "ess": result.ess.min()}
+        return {"converged": result.converged, "prior_only": result.prior_only, **sizes, **worst}
+    fit = getattr(result, "fit", result)
+    found = {
+        name: getattr(fit, name) for name in ("converged", "loglik", "edf", "aic", "aicc", "qaicc", "c_hat")
+    }
+    if kind == "bootstrap":
+        found |= {"method": result.method, "replicates": len(result.failures), "failed": result.failed}
+        found |= {"seed": result.seed}
+    return found
+
+
+def record(result: Any, ranking: Any, level: float) -> dict[str, Any]:
+    data, kind, fit = result.model.data, kind_of(result), getattr(result, "fit", result)
+    found = {
+        "kind": kind,
+        "data": {
+            name: getattr(data, name) for name in ("n_animals", "n_occasions", "n_encounters", "n_releases")
+        },
+        "model": result.model.describe(),
+        **figures(result),
+        "coef": blanked(result.coef).rename_axis("name").reset_index(),
+        "smoothing": fit.smoothing.rename_axis("name").reset_index(),
+        "level": level,
+        "rates": rates(result, level),
+    }
+    if kind == "posterior":
+        criteria = None if result.prior_only else result.criteria.rename_axis("name").reset_index()
+        return found | {"priors": result.priors, "criteria": criteria}
+    return found | {"scores": fit.scores, "models": None if ranking is None else ranking.reset_index()}

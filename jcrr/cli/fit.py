@@ -1,0 +1,66 @@
+"""`jcrr fit`."""
+
+import jcrr
+from jcrr.cli import console
+from jcrr.cli.flags import panel, source
+from jcrr.cli.modelling import Fitting, Modelling, Running
+from jcrr.cli.outputs import Outputs
+from jcrr.cli.reading import Reading
+from jcrr.errors import JcrrError, suggest
+
+option = panel("Fitting")
+METHODS = ("nonparametric", "parametric")
+
+
+def fit(
+    *,
+    file: str = source("The data."),
+    modelling: Modelling,
+    fitting: Fitting,
+    criterion: str | None = option("NAME", "Rank several models by aicc (the default) or aic."),
+    bootstrap: int | None = option("N", "Take the intervals from this many bootstrap replicates."),
+    bootstrap_method: str | None = option("NAME", "nonparametric, or parametric (the default for arrays)."),
+    reselect: bool = option(
+        None, "Choose the smoothness anew in each replicate.", "--reselect", default=False
+    ),
+    outputs: Outputs,
+    running: Running,
+    reading: Reading,
+) -> int:
+    """Fit a model. Repeat --phi, --p, --r, --psi or --process to fit every combination and rank them."""
+    outputs.check(file, reading.occasions)
+    _check(criterion, bootstrap, bootstrap_method, reselect)
+    options, data = fitting.options(), reading.data(file)
+    run, models = running.begin(), modelling.models(data)
+    outputs.check_plot(models, fitting.smoothing)
+    if reselect and all(penalty.sp is not None for model in models for penalty in model.penalties):
+        raise JcrrError("--reselect needs a smooth or a random effect whose `sp` is not given. Leave it out.")
+    if len(models) == 1:
+        ranking, result = None, jcrr.fit(models[0], **options, **run)
+        outputs.show(result)
+    else:
+        ranking = jcrr.compare(models, criterion=criterion, **options, **run)
+        result = ranking.best
+        outputs.show(ranking.summary(), "The best model", result)
+    converged = result.converged and (ranking is None or ranking["note"].eq("").all())
+    if bootstrap is not None and result.converged:
+        result = jcrr.bootstrap(result, bootstrap, method=bootstrap_method, reselect=reselect, **run)
+        outputs.show(result)
+    elif bootstrap is not None:
+        console.current().warn("The fit did not converge, so it was not bootstrapped.")
+    outputs.write(result, run, ranking)
+    return 0 if converged else console.NOT_CONVERGED
+
+
+def _check(criterion: str | None, replicates: int | None, method: str | None, reselect: bool) -> None:
+    """What the library would only find after the fit."""
+    for flag, given, choices in (
+        ("criterion", criterion, ("aicc", "aic")),
+        ("bootstrap-method", method, METHODS),
+    ):
+        if given is not None and given not in choices:
+            raise JcrrError(f"--{flag} cannot be `{given}`. {suggest(given, choices)}")
+    if replicates is None and (method or reselect):
+        raise JcrrError(f"{'--bootstrap-method' if method else '--reselect'} needs --bootstrap N.")
+    if replicates is not None and replicates < 2:
+        raise JcrrError(f"--bootstrap must be at least 2 replicates, such as 200, not {replicates}.")

@@ -1,0 +1,121 @@
+"""The flags of `jcrr.Model`, of the processes and of `jcrr.fit`."""
+
+# ruff: noqa: RUF009  # Typer reads each option from its default
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+import jcrr
+from jcrr.cli import syntax
+from jcrr.cli.flags import panel, stated
+from jcrr.errors import JcrrError, suggest
+
+of_model, of_fit, of_run = panel("The model"), panel("Fitting"), panel("Running")
+PROCESS = "AR1(weight, by=sex)"
+
+
+@dataclass(frozen=True)
+class Modelling:
+    phi: list[str] | None = of_model("FORMULA", 'Survival, as in "~ s(mass) + time". A number fixes it.')
+    p: list[str] | None = of_model("FORMULA", "Recapture.", "--p")
+    r: list[str] | None = of_model("FORMULA", "Dead recovery.", "--r")
+    psi: list[str] | None = of_model("FORMULA", "Movement between states.")
+    process: list[str] | None = of_model("CALL", f'For a covariate with gaps: "{PROCESS}", "Wiener(mass)".')
+    link: list[str] | None = of_model("RATE=LINK", "logit, probit, cloglog, hazard, log or identity.")
+    fix: list[str] | None = of_model("CELLS=VALUE", 'Fix cells of a rate: "p(time == 1983)=0".')
+    form: str | None = of_model("NAME", "fast (the default), or plain for the plain forward pass.")
+
+    def models(self, data: Any) -> list[Any]:
+        """One for each combination. All are made first, so that a mistake in any costs no fit."""
+        given = stated(self)
+        options = {name: list(map(syntax.value, given[name])) for name in {"phi", "p", "r", "psi"} & {*given}}
+        options |= {"process": list(map(process_of, self.process))} if self.process else {}
+        shared = {
+            "link": syntax.pairs("--link", syntax.items(self.link), "phi=hazard"),
+            "fix": _fixes(self.fix or []),
+            "form": self.form or "fast",
+        }
+        if all(len(choices) == 1 for choices in options.values()):
+            return [jcrr.Model(data, **{name: only for name, (only,) in options.items()}, **shared)]
+        from jcrr.analysis.candidates import combinations
+
+        models = list(combinations(data, {**options, **shared}).values())
+        for model in models:
+            if isinstance(model, Exception):
+                raise model
+        return models
+
+    def model(self, data: Any) -> Any:
+        for name, given in stated(self).items():
+            if name not in ("link", "fix", "form") and len(given) > 1:
+                raise JcrrError(f"--{name} is given {len(given)} times, but this command takes one model.")
+        return self.models(data)[0]
+
+
+@dataclass(frozen=True)
+class Fitting:
+    smoothing: str | None = of_fit("METHOD", "How smoothness is chosen: reml (the default), aic or cv.")
+    sp_grid: list[str] | None = of_fit("NUMBERS", "Candidates for aic or cv: 1,10,100, or SMOOTH=1,10,100.")
+    folds: int | None = of_fit("N", "The folds of cross-validation (10).")
+    holdout: float | None = of_fit("SHARE", "Hold out this share of the animals, in place of folds.")
+    c_hat: float | None = of_fit("NUMBER", "Overdispersion: widens intervals, and ranks by QAICc.")
+    starts: int | None = of_fit("N", "Starting points (10 with states, and else 1).")
+
+    def options(self) -> dict[str, Any]:
+        options, texts, example = stated(self), self.sp_grid or [], "1,10,100"
+        if any(len(syntax.split(text, "=")) > 1 for text in texts):
+            lists = syntax.pairs("--sp-grid", texts, f"phi[s(mass)]={example}")
+            options["sp_grid"] = {name: syntax.numbers("--sp-grid", x, example) for name, x in lists.items()}
+        elif texts:
+            options["sp_grid"] = [sp for text in texts for sp in syntax.numbers("--sp-grid", text, example)]
+        return options
+
+
+@dataclass(frozen=True)
+class Running:
+    seed: int = of_run("N", "For all that is random. The same seed gives the same result.", default=0)
+    quiet: bool = of_run(None, "Show no progress.", "--quiet", "-q", default=False)
+    no_cache: bool = of_run(None, "Neither use nor keep compiled programs.", "--no-cache", default=False)
+
+    def begin(self) -> dict[str, Any]:
+        """The options that every long verb takes."""
+        if not self.no_cache:
+            jcrr.enable_cache()
+        return {"seed": self.seed, "progress": not self.quiet}
+
+
+def process_of(text: str, read: Callable[[str], Any] = syntax.value) -> Any:
+    """`read` makes a parameter's value from its text."""
+    from jcrr.model.processes import PROCESSES
+
+    name, unnamed, named = syntax.call("--process", text, PROCESS)
+    kind = {known.lower(): each for known, each in PROCESSES.items()}.get(name.lower())
+    if kind is None:
+        raise JcrrError(f"--process has no `{name}`. {suggest(name, PROCESSES)}")
+    if len(unnamed) != 1:
+        raise syntax.refuse("--process", PROCESS, text)
+    known, options = [field.name for field in fields(kind)][1:], {}
+    for option, given in named.items():
+        if option not in known:
+            raise JcrrError(f"--process: {kind.__name__} has no option `{option}`. {suggest(option, known)}")
+        if given.lower() == "none" and option in ("initial", "grid", "by"):
+            options[option] = None
+        elif option == "grid":
+            points: Any = syntax.numbers("--process", given, "AR1(weight, grid=(0, 40, 50))")
+            options[option] = points[0] if len(points) == 1 else points
+        else:
+            options[option] = given if option == "by" else read(given)  # type: ignore[assignment]
+    return kind(unnamed[0].strip("`"), **options)  # type: ignore[arg-type]
+
+
+def _fixes(texts: list[str]) -> dict[str, dict[str, float]]:
+    fixes: dict[str, dict[str, float]] = {}
+    for text in texts:
+        parts = re.fullmatch(r"\s*(\w+)\s*[(\[](.+)[)\]]\s*=([^=]+)", text)
+        if not parts or isinstance(value := syntax.value(parts[3]), str):
+            raise syntax.refuse("--fix", "p(time == 1983)=0", text)
+        if fixes.setdefault(parts[1], {}).setdefault(parts[2], value) != value:
+            raise JcrrError(f"--fix gives `{parts[1]}` two values where `{parts[2]}`. Keep one.")
+    return fixes

@@ -1,0 +1,86 @@
+"""`jcrr sample`."""
+
+# ruff: noqa: RUF009  # Typer reads each option from its default
+
+import inspect
+from dataclasses import dataclass
+from typing import Any
+
+import jcrr
+from jcrr.cli import console, syntax
+from jcrr.cli.flags import panel, source, stated
+from jcrr.cli.modelling import Modelling, Running
+from jcrr.cli.outputs import Outputs
+from jcrr.cli.reading import Reading
+from jcrr.errors import JcrrError, suggest
+
+option = panel("Sampling")
+EXAMPLE = "phi[mass]=Normal(0, 1)"
+DISTRIBUTIONS = (
+    *("Normal", "StudentT", "Cauchy", "Laplace", "Logistic", "Uniform", "Beta"),
+    *("HalfNormal", "HalfCauchy", "Exponential", "Gamma", "InverseGamma", "LogNormal"),
+)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    prior: list[str] | None = option("NAME=LAW", f'As in "{EXAMPLE}", "p=Beta(1, 1)" or "phi[*]=flat".')
+    chains: int | None = option("N", "The chains (4).")
+    draws: int | None = option("N", "The draws kept of each chain (1000).")
+    warmup: int | None = option("N", "The warm-up of each chain (500).")
+    target_accept: float | None = option("SHARE", "Raise it from 0.9 against divergences.")
+    max_depth: int | None = option("N", "A trajectory has up to 2^N steps (10).")
+    prior_only: bool = option(None, "Draw from the prior alone.", "--prior-only", default=False)
+
+
+def sample(
+    *,
+    file: str = source("The data."),
+    modelling: Modelling,
+    sampling: Sampling,
+    outputs: Outputs,
+    running: Running,
+    reading: Reading,
+) -> int:
+    """Draw from a model's posterior by NUTS."""
+    outputs.check(file, reading.occasions)
+    options, data = stated(sampling), reading.data(file)
+    run, priors = running.begin(), syntax.pairs("--prior", options.pop("prior", None), EXAMPLE, _distribution)
+    model = modelling.model(data)
+    outputs.check_plot([model])
+    posterior = jcrr.sample(model, priors=priors, **options, **run)
+    outputs.show(posterior)
+    outputs.write(posterior, run)
+    return 0 if posterior.converged or posterior.prior_only else console.NOT_CONVERGED
+
+
+def _distribution(text: str) -> Any:
+    """One of a fixed list, with numbers for its parameters."""
+    if text.lower() == "flat":
+        return "flat"
+    import jax
+    import numpy as np
+    from numpyro import distributions
+
+    name, unnamed, named = syntax.call("--prior", text, EXAMPLE)
+    if name not in DISTRIBUTIONS:
+        raise JcrrError(f"--prior has no distribution `{name}`. {suggest(name, [*DISTRIBUTIONS, 'flat'])}")
+    family = getattr(distributions, name)
+    wanted = [
+        each
+        for each in inspect.signature(family.__init__).parameters
+        if each not in ("self", "validate_args")
+    ]
+    try:
+        given = dict(zip(wanted[: len(unnamed)], unnamed, strict=True), **named)
+        values = {key: np.float64(text) for key, text in given.items()}
+        if (
+            len(given) < len(unnamed) + len(named)
+            or {*given} - {*wanted}
+            or not np.isfinite([*values.values()]).all()
+        ):
+            raise ValueError
+        with jax.enable_x64():
+            return family(**values, validate_args=True)
+    except (TypeError, ValueError):
+        raise JcrrError(f'--prior has "{text}", which is no valid {name}({", ".join(wanted)}).') from None
