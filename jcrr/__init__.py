@@ -28,6 +28,7 @@ _HOMES = {
     "average": "analysis.average",
     "profile": "analysis.profile",
     "bootstrap": "analysis.bootstrap",
+    "Bootstrap": "analysis.bootstrap",
     "decode": "analysis.decode",
     "plot": "analysis.plot",
     "save": "analysis.storage",

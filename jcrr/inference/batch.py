@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import groupby, islice
 from typing import Any, NamedTuple
@@ -37,6 +37,13 @@ class Outcome(NamedTuple):
     evaluations: int
 
 
+def cores() -> int:
+    """The cores that this process may use. A study's workers are held to one by OMP_NUM_THREADS."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return min(count, int(limit)) if limit.isdigit() and int(limit) else count
+
+
 def descend(task: Task) -> Outcome:
     return _run([task], 1, [])[0]
 
@@ -46,10 +53,7 @@ def descend_all(tasks: Iterable[Task]) -> Iterator[tuple[Task, Outcome]]:
     devices = jax.local_devices()
     on_cpu = devices[0].platform == "cpu"
     # A CPU gains nothing from running searches in lockstep, but each core can take a chunk of its own.
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    threads = (
-        min(cores, int(os.environ.get("OMP_NUM_THREADS") or cores)) if on_cpu and len(devices) == 1 else 1
-    )
+    threads = cores() if on_cpu and len(devices) == 1 else 1
     running: deque[tuple[list[Task], Future[list[Outcome]]]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         compiled = set()
@@ -77,20 +81,21 @@ def _shapes(task: Task) -> tuple[Any, int]:
 
 def arguments(tasks: list[Task]) -> tuple[Objective, Search]:
     """The arguments of `programs.descend` for tasks of the same shapes."""
-    kernels = [task.problem.model.assembly.kernel for task in tasks]
-    kernel = kernels[0] if all(each is kernels[0] for each in kernels) else _stack(kernels)
-    counts = [task.problem.objective.counts for task in tasks]
     searches = []
     for task in tasks:
         pad = task.problem.model.assembly.pad
-        searches.append(Search(pad(task.start), pad(task.whitening, 2), pad(task.penalty), *task[4:]))  # type: ignore[arg-type]
+        limits: list[Any] = [np.float64(task.tolerance), np.int64(task.evaluations)]
+        searches.append(Search(pad(task.start), pad(task.whitening, 2), pad(task.penalty), *limits))  # type: ignore[arg-type]
+    objectives = [task.problem.objective for task in tasks]
+    if len(tasks) == 1:
+        return objectives[0], searches[0]
+    kernels, counts = zip(*objectives, strict=True)
+    kernel = kernels[0] if all(each is kernels[0] for each in kernels) else _stack(kernels)
     return Objective(kernel, _stack(counts)), _stack(searches)
 
 
-def _stack(trees: list[Any]) -> Any:
-    return jax.tree.map(
-        lambda *leaves: np.stack(leaves) if leaves[1:] else np.asarray(leaves[0])[None], *trees
-    )
+def _stack(trees: Sequence[Any]) -> Any:
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
 
 
 def _run(tasks: list[Task], size: int, devices: list[Any]) -> list[Outcome]:
@@ -104,7 +109,8 @@ def _run(tasks: list[Task], size: int, devices: list[Any]) -> list[Outcome]:
             objective, search = jax.device_put(
                 (objective, search), (Objective(whole if shared else split, split), split)
             )  # type: ignore[arg-type]
-        u, loss, converged, evaluations = programs.descend(objective, search)
+        results = programs.descend(objective, search)
+    u, loss, converged, evaluations = results if size > 1 else (np.asarray(each)[None] for each in results)
     return [
         Outcome(
             task.start + task.whitening @ u[at, : task.whitening.shape[1]],

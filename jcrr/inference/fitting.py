@@ -60,6 +60,11 @@ def fit(
     return result
 
 
+def device_name() -> str:
+    device = jax.local_devices()[0]
+    return "CPU" if device.platform == "cpu" else f"{device.platform.upper()} ({device.device_kind})"
+
+
 def check_count(name: str, value: Any, least: int) -> None:
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise ModelError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
@@ -99,7 +104,6 @@ def _conclude(found: Estimate, selection: Selection, c_hat: float, starts: int) 
     redundant, scores = precision.redundant.shape[1], found.scores
     if scores is not None and selection.method == "aic":
         scores = scores.assign(score=scores["score"] - 2 * redundant)
-    device = jax.local_devices()[0]
     return Fit(
         model=problem.model,
         point=point,
@@ -113,7 +117,7 @@ def _conclude(found: Estimate, selection: Selection, c_hat: float, starts: int) 
         c_hat=c_hat,
         starts=(found.agreeing, starts),
         grid_error=found.grid_error,
-        device="CPU" if device.platform == "cpu" else f"{device.platform.upper()} ({device.device_kind})",
+        device=device_name(),
     )
 
 

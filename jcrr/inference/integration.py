@@ -6,7 +6,7 @@ from jcrr import limits
 from jcrr.inference.problem import Point, Problem
 from jcrr.model.grid import spaced
 
-TOLERANCE = 0.01  # of the log-likelihood
+TOLERANCE = 0.005  # of the log-likelihood
 
 
 def check(problem: Problem, point: Point) -> tuple[float, np.ndarray | None]:

@@ -57,7 +57,8 @@ def descend(objective: Objective, search: Search) -> tuple[Array, Array, Array, 
 
         # A step along which the loss curves downwards would spoil the memory, so it starts afresh.
         convex = gradient @ state.direction > state.slope
-        uphill, memory = lbfgs.update(gradient, _choose(convex, state.memory, blank), u)
+        with jax.numpy_dtype_promotion("standard"):  # Optax mixes integer types
+            uphill, memory = lbfgs.update(gradient, _choose(convex, state.memory, blank), u)
         decrement, size = gradient @ uphill, gradient @ gradient
         length = jnp.where(convex | (state.evaluations == 0), 1.0, 2 * state.length)
         length = jnp.minimum(length, LONGEST_STEP / jnp.sqrt(uphill @ uphill + 1e-300) + 0.05)

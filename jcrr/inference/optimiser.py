@@ -23,9 +23,11 @@ class Optimum(NamedTuple):
         return self.decrement < GOOD_ENOUGH
 
 
-def maximise(problem: Problem, penalty: np.ndarray, point: Point) -> Optimum:
+def maximise(
+    problem: Problem, penalty: np.ndarray, point: Point, *, tolerance: float | None = None
+) -> Optimum:
     """From a point at which the derivatives are known."""
-    tolerance = max(TOLERANCE * (1e-3 if problem.is_cheap else 1), 1e-14 * abs(point.loglik))
+    tolerance = max(tolerance or TOLERANCE * (1e-3 if problem.is_cheap else 1), 1e-14 * abs(point.loglik))
     for _ in range(CHEAP_STEPS if problem.is_cheap else DEAR_STEPS):
         if not np.isfinite(point.information).all():
             return Optimum(point, np.inf)

@@ -86,7 +86,7 @@ def request(model: Model, rate: str, newdata: Any = None, *, random: bool = True
     terms = [term for term in predictor.design.terms if random or not term.random]
     names = list(dict.fromkeys([*(("state", "to") if rate == "psi" else ()), *variables_of(terms)]))
     if newdata is None:
-        frame, table = _every_cell(model, rate, list(dict.fromkeys([*names, *predictor.fix_variables])))
+        frame, table = every_cell(model, rate, list(dict.fromkeys([*names, *predictor.fix_variables])))
     else:
         frame, table = _given_cells(model, predictor, names, newdata)
     if len(table) * len(predictor.design.names) > MOST_ENTRIES:
@@ -135,7 +135,7 @@ def _moves(table: pd.DataFrame, predictor: Predictor, frame: Frame, random: bool
     return MoveRequest(table, predictor, matrix, own, unknown.any(axis=1), shares, left, to)
 
 
-def _every_cell(model: Model, rate: str, names: list[str]) -> tuple[Frame, pd.DataFrame]:
+def every_cell(model: Model, rate: str, names: list[str]) -> tuple[Frame, pd.DataFrame]:
     cells = model.cells(rate)
     if isinstance(model.unobserved, Covariate) and model.unobserved.name in names:
         cells = Cells(cells.predictor, cells.known, [], {})

@@ -71,7 +71,7 @@ class Problem:
         return loss if np.isfinite(loss) else np.inf
 
     def log_histories(self, z: np.ndarray) -> np.ndarray:
-        return self.model.assembly.incidence @ self._pieces(z).ravel()
+        return np.atleast_1d(self.model.assembly.incidence @ self._pieces(z).ravel())
 
     def point(self, z: np.ndarray) -> Point:
         value, gradient, hessian = programs.hessian(self.objective, self.model.assembly.pad(z))

@@ -54,8 +54,8 @@ def assemble(materials: Materials, stretches: list[Stretch], form: str) -> Assem
         plain.build if form == "plain" else counts.build if unobserved is None else segments.Builder()
     )
     kernels, groups = map(list, zip(*(build(materials, stretch) for stretch in stretches), strict=True))
-    # Small finite models all pad to one shape, and so share one compiled program.
-    least = 128 if unobserved is None and len(stretches) == 1 else 4
+    # Small models of a family all pad to one shape, and so share one compiled program.
+    least = 4 if len(stretches) > 1 else 128 if unobserved is None else 64
     shapes = [
         padded_shape([part.shaped_like for part in parts], least) for parts in zip(*groups, strict=True)
     ]

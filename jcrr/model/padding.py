@@ -16,8 +16,8 @@ class Ragged:
     axis: int = 0
     per: int = 1
     """The entries that it has for each one of an array whose padding it must follow."""
-    fine: bool = False
-    """Each entry is dear, as in the levels of a recursion, so the steps between sizes are small."""
+    step: int | None = None
+    """Where each entry is dear, as in a recursion, a small step between sizes in place of `bucket`."""
 
 
 def bucket(size: int, least: int) -> int:
@@ -38,8 +38,8 @@ def padded_shape(leaves: Sequence[Any], least: int) -> tuple[int, ...]:
     if not isinstance(first, Ragged):
         return np.shape(first)
     shape, size = list(first.array.shape), max(leaf.array.shape[first.axis] for leaf in leaves) // first.per
-    step = max(least // 4, 8, 1 << max(size.bit_length() - 3, 0))
-    shape[first.axis] = (round_up(size, step) if first.fine else bucket(size, least)) * first.per
+    step = max(first.step or 1, 1 << max(size.bit_length() - 3, 0))
+    shape[first.axis] = (round_up(size, step) if first.step else bucket(size, least)) * first.per
     return tuple(shape)
 
 

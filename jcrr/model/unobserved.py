@@ -113,7 +113,12 @@ class States:
                 f"{totals.max():g}. Fix them at values that add up to 1 at most."
             )
         alike, kept = table.merge()
-        arrays: list[Any] = [Ragged(table.rows[kept]), Ragged(table.log_fixed[kept]), np.eye(count), 1.0]
+        arrays: list[Any] = [
+            Ragged(table.rows[kept], step=16),
+            Ragged(table.log_fixed[kept], step=16),
+            np.eye(count),
+            1.0,
+        ]
         return Transitions(*arrays), alike[kind], np.zeros(0, int)
 
 
@@ -183,7 +188,12 @@ class Covariate:
         assert grid is not None
         lengths = np.where(is_initial, 1.0, np.append(data.intervals, 1.0)[cells.interval])
         alike, kept = distinct_rows(rows, is_initial, lengths)
-        interval = None if (data.intervals == 1).all() else Ragged(lengths[kept])
-        arrays: list[Any] = [Ragged(rows[kept]), offset[None], Ragged(is_initial[kept]), interval]
+        interval = None if (data.intervals == 1).all() else Ragged(lengths[kept], step=16)
+        arrays: list[Any] = [
+            Ragged(rows[kept], step=16),
+            offset[None],
+            Ragged(is_initial[kept], step=16),
+            interval,
+        ]
         arrays += [self.features(grid), grid[1] - grid[0], self.centre, self.process.step]
         return Diffusion(*arrays), alike[kind], alike[initial_kind + int((~is_initial).sum())]

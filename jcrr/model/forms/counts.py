@@ -27,8 +27,9 @@ def build(materials: Materials, stretch: Stretch) -> Chunk:
     factors, following = np.zeros((*shape, 2, 2), np.int32), np.zeros(shape, np.int32)
     (phi, p, r), at = 2 * cells[:, rows], (steps.interval[rows], node[rows])
     factors[at], following[at] = np.moveaxis([[phi + 1, r + 1], [phi, p + 1]], -1, 0), then[rows]
-    arrays: list[Any] = [Ragged(array, axis=1, fine=True) for array in (factors, following)]
+    step = 16 if data.n_occasions <= 12 else 4  # in a short study, most formulas then give one shape
+    arrays: list[Any] = [Ragged(array, axis=1, step=step) for array in (factors, following)]
     heads = tail[steps.interval[tail] == data.last[steps.history[tail]]]
-    like = Ragged(np.broadcast_to(0, shape), axis=1, fine=True)
+    like = Ragged(np.broadcast_to(0, shape), axis=1, step=step)
     chi = Pieces(like, steps.history[heads], (steps.interval[heads], node[heads]))
     return Chunk(Counts(matrix.finish(), table, *arrays), [known_factors(stretch, table, cells), chi])

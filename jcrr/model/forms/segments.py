@@ -128,7 +128,7 @@ class Builder:
         )
         (kinds,), matrix[place[rows] // slots] = _merge(kind[rows])
         arrays = factors.reshape(*shape, 4), then.reshape(shape), matrix.reshape(shape[:2])
-        return passes.Nodes(*(Ragged(array, fine=True) for array in arrays), Ragged(kinds))  # type: ignore[arg-type,call-arg]
+        return passes.Nodes(*(Ragged(array, step=16) for array in (*arrays, kinds)))  # type: ignore[arg-type,call-arg]
 
 
 def _ragged(*arrays: np.ndarray) -> list[Any]:
