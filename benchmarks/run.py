@@ -12,9 +12,8 @@ NAMES = ("sheep", "small", "scale", "nuts", "study", "coverage")
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):
         raise SystemExit(f"There is no benchmark {min(unknown)}. The choices are {', '.join(NAMES)}.")
-    print(
-        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, JAX {version('jax')}"
-    )
+    print(f"{os.cpu_count()} cores, {platform.machine()}", end=", ")
+    print(f"Python {platform.python_version()}, JAX {version('jax')}")
     for name in sys.argv[1:] or NAMES:
         print(f"\n{name}", flush=True)
         for figure, value in python(HERE / f"{name}.py").result.items():

@@ -1,10 +1,72 @@
 """Survival from capture-recapture-recovery data, on JAX."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jcrr._version import __version__
 from jcrr.errors import DataError, JcrrError, JcrrWarning, ModelError, StorageError
+
+if TYPE_CHECKING:
+    from jcrr import likelihood
+    from jcrr.analysis.average import average
+    from jcrr.analysis.bootstrap import Bootstrap, bootstrap
+    from jcrr.analysis.compare import compare
+    from jcrr.analysis.decode import decode
+    from jcrr.analysis.gof import gof
+    from jcrr.analysis.hypotheses import anodev, lrt
+    from jcrr.analysis.plot import plot
+    from jcrr.analysis.profile import profile
+    from jcrr.analysis.storage import load, save
+    from jcrr.data.encounters import Encounters
+    from jcrr.data.read import read
+    from jcrr.inference.cache import enable_cache
+    from jcrr.inference.fit import Fit
+    from jcrr.inference.fitting import fit
+    from jcrr.inference.nuts.posterior import Posterior
+    from jcrr.inference.nuts.sampling import sample
+    from jcrr.model.model import Model
+    from jcrr.model.processes.ar1 import AR1
+    from jcrr.model.processes.wiener import Wiener
+    from jcrr.simulation import metrics
+    from jcrr.simulation.design import Design
+    from jcrr.simulation.simulate import simulate
+    from jcrr.simulation.study import study
+
+__all__ = [
+    "AR1",
+    "Bootstrap",
+    "DataError",
+    "Design",
+    "Encounters",
+    "Fit",
+    "JcrrError",
+    "JcrrWarning",
+    "Model",
+    "ModelError",
+    "Posterior",
+    "StorageError",
+    "Wiener",
+    "__version__",
+    "anodev",
+    "average",
+    "bootstrap",
+    "compare",
+    "decode",
+    "enable_cache",
+    "fit",
+    "gof",
+    "likelihood",
+    "load",
+    "lrt",
+    "metrics",
+    "plot",
+    "profile",
+    "read",
+    "sample",
+    "save",
+    "simulate",
+    "study",
+]
 
 # A name is imported when first used, so that reading a file does not wait for JAX, nor a fit for NumPyro.
 _HOMES = {
@@ -34,13 +96,16 @@ _HOMES = {
     "save": "analysis.storage",
     "load": "analysis.storage",
 }
+_MODULES = {"likelihood": "likelihood", "metrics": "simulation.metrics"}
 
 
 def __getattr__(name: str) -> Any:
-    if name == "metrics":
-        return import_module("jcrr.simulation.metrics")
-    if name == "likelihood":
-        return import_module("jcrr.likelihood")
+    if name in _MODULES:
+        return import_module(f"jcrr.{_MODULES[name]}")
     if name not in _HOMES:
         raise AttributeError(f"module 'jcrr' has no attribute '{name}'")
     return getattr(import_module(f"jcrr.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -79,7 +79,8 @@ def spy(*arguments):
 
 programs.descend.jitted = spy
 weights = np.random.default_rng(0).poisson(2, (5, 200))
-replicates = [Replicate(weights=w) for w in weights] + [Replicate(data=random_data(s, size=200)) for s in (1, 1)]
+replicates = [Replicate(weights=w) for w in weights]
+replicates += [Replicate(data=random_data(s, size=200)) for s in (1, 1)]
 for refit in fit.refitter().run(replicates, 7):
     best = optimiser.maximise(refit.problem, 0 * refit.z, refit.problem.point(fit.point.z)).point
     assert refit.converged and abs(refit.loss + best.loglik) < 1e-6

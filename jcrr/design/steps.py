@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -65,10 +66,7 @@ class Variables:
 
     def _code(self, name: str) -> tuple[np.ndarray, Value]:
         data, kind = self.data, self.covariates[name]
-        if kind == "varying":
-            column = data.varying[name]
-        else:
-            column = getattr(data, kind)[name].array
+        column: Value = data.varying[name] if kind == "varying" else getattr(data, kind)[name].array
         shape = column.shape
         if column.dtype == object:
             column = pd.Categorical(np.ravel(column))
@@ -96,7 +94,7 @@ class Steps:
     def __len__(self) -> int:
         return len(self.history)
 
-    def __getitem__(self, rows: np.ndarray) -> "Steps":
+    def __getitem__(self, rows: Any) -> "Steps":
         return replace(self, history=self.history[rows], interval=self.interval[rows])
 
     @staticmethod

@@ -30,16 +30,17 @@ def doubts(fit: Fit, found: Estimate, asked: Model) -> Iterator[str]:
             f"{len(fit.model.grid)} points. Leave `grid` out."
         )
     if fit.starts[1] > 1 and fit.starts[0] == 1:
-        yield f"Only 1 of {fit.starts[1]} starts reached this maximum, so there may be a higher one. Raise `starts`."
+        yield f"Only 1 of {fit.starts[1]} starts found this maximum, so a higher may exist. Raise `starts`."
     if fit.scores is not None and (failed := fit.scores["failed"].gt(0).sum()):
-        yield f"Refits failed for {failed} of {len(fit.scores)} candidates, which were ranked last. See `scores`."
+        yield f"Refits failed for {failed} of {len(fit.scores)} candidates, ranked last. See `scores`."
     for label, row in fit.smoothing.iterrows():
         if (
             row["chosen_by"] != "given"
             and np.isnan(row["sd"])
             and row["edf"] > max(CROWDED * row["columns"], 3)
         ):
-            yield f"`{label}` uses {row['edf']:.1f} of its {row['columns']} degrees of freedom. Try a larger `k`."
+            used = f"{row['edf']:.1f} of its {row['columns']}"
+            yield f"`{label}` uses {used} degrees of freedom. Try a larger `k`."
 
 
 _GRID_ADVICE = "Check for an SD of the process near 0, and for `bins` or a comparison on its covariate."
@@ -62,7 +63,8 @@ def _cause(fit: Fit, found: Estimate) -> str:
     at = int(np.argmax(np.abs(model.basis @ worst) / np.linalg.norm(model.basis, axis=1)))
     name, owner = model.parameter_names[at], next(p for p in model.predictors.values() if at < p.columns.stop)
     if owner.link in ("log", "identity"):
-        return f"`{name}` takes the rate to 0 or 1, where the {owner.link} link ends. Use the logit, or fix that cell."
+        remedy = "Use the logit, or fix that cell."
+        return f"`{name}` takes the rate to 0 or 1, where the {owner.link} link ends. {remedy}"
     if found.optimum.converged:
         return f"the search stopped at a saddle, along `{name}`. Raise `starts`, or simplify that term."
-    return f"`{name}` is still moving, at {fit.theta[at]:.3g}. Fix it, pool its level with another, or simplify the model."
+    return f"`{name}` is still moving, at {fit.theta[at]:.3g}. Fix it, pool its level, or drop its term."

@@ -104,11 +104,10 @@ def _run(tasks: list[Task], size: int, devices: list[Any]) -> list[Outcome]:
         objective, search = arguments(tasks + idle)
         if len(devices) > 1:
             mesh = Mesh(np.array(devices), "batch")
-            split, whole = NamedSharding(mesh, PartitionSpec("batch")), NamedSharding(mesh, PartitionSpec())
+            split: Any = NamedSharding(mesh, PartitionSpec("batch"))
             shared = objective.kernel is tasks[0].problem.model.assembly.kernel
-            objective, search = jax.device_put(
-                (objective, search), (Objective(whole if shared else split, split), split)
-            )  # type: ignore[arg-type]
+            places = Objective(NamedSharding(mesh, PartitionSpec()) if shared else split, split), split
+            objective, search = jax.device_put((objective, search), places)
         results = programs.descend(objective, search)
     u, loss, converged, evaluations = results if size > 1 else (np.asarray(each)[None] for each in results)
     return [

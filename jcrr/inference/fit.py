@@ -79,7 +79,7 @@ class Fit:
 
     @property
     def vcov(self) -> pd.DataFrame:
-        """A generalised inverse where some coefficients have a `note`: it holds for estimable combinations."""
+        """Where coefficients have a `note`, a generalised inverse, which holds for what is estimable."""
         root, names = self.model.basis @ self.root, pd.Index(self.model.parameter_names)
         return pd.DataFrame(root @ root.T, names, names)
 
@@ -97,7 +97,7 @@ class Fit:
         band: str = "pointwise",
         random: bool = True,
     ) -> pd.DataFrame:
-        """A rate, or a parameter of the process, with intervals: for each distinct cell, or each row of `newdata`.
+        """A rate or a parameter of the process, with intervals, for each cell or each row of `newdata`.
 
         `band="simultaneous"` covers all the rows at once. `random=False` leaves out the random effects.
         """
@@ -118,7 +118,8 @@ class Fit:
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
-        return f"<jcrr.Fit of {'; '.join(self.model.describe())}: -2logL {-2 * self.loglik:.3f}, edf {self.edf:.4g}{state}>"
+        figures = f"-2logL {-2 * self.loglik:.3f}, edf {self.edf:.4g}{state}"
+        return f"<jcrr.Fit of {'; '.join(self.model.describe())}: {figures}>"
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(self.summary())}</pre>"

@@ -61,7 +61,7 @@ def _descend(
 def _newton_step(
     problem: Problem, penalty: np.ndarray, point: Point, spectrum: Spectrum, slopes: np.ndarray
 ) -> np.ndarray | None:
-    # Damping in proportion to the gradient keeps steps short far away, and off ridges, and vanishes at the end.
+    # Damping in proportion to the gradient keeps steps short and off ridges, and vanishes at the end.
     along = slopes / (np.abs(spectrum.sizes) + 0.2 * np.linalg.norm(slopes) + 1e-10)
     step, promised, loss = spectrum.directions @ along, slopes @ along, point.loss(penalty)
     noise, length = 1e-14 * abs(loss), 1.0
@@ -80,7 +80,7 @@ def _newton_step(
 
 
 def inside(problem: Problem, penalty: np.ndarray, point: Point) -> np.ndarray:
-    """Nearly as good a point, with estimates drawn back from their boundaries, where the gradient vanishes."""
+    """Nearly as good a point, with estimates drawn back from the boundaries, where gradients vanish."""
     spectrum = Spectrum.of(point.information, penalty)
     flat = np.abs(spectrum.sizes) < FLAT
     if flat.any():

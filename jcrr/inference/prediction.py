@@ -132,7 +132,7 @@ def _moves(table: pd.DataFrame, predictor: Predictor, frame: Frame, random: bool
     )
     settled = np.where((shares.sum(axis=1) == 1) | (left < 1e-12), left, np.nan)
     own = np.where(shares[np.arange(size), to], settled, fixed[np.arange(size), to])
-    return MoveRequest(table, predictor, matrix, own, unknown.any(axis=1), shares, left, to)
+    return MoveRequest(table, predictor, matrix, own, unknown.sum(axis=1) > 0, shares, left, to)
 
 
 def every_cell(model: Model, rate: str, names: list[str]) -> tuple[Frame, pd.DataFrame]:

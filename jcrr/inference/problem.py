@@ -1,4 +1,4 @@
-"""A model with weights, as the optimiser sees it: in the model's scaled coordinates z, with theta = basis @ z."""
+"""A model with weights, as the optimiser sees it: in the scaled coordinates z, with theta = basis @ z."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -56,7 +56,7 @@ class Criterion:
         spectrum = Spectrum.of(whole[np.ix_(~own, ~own)], given[~own])
         through = whole[np.ix_(own, ~own)] @ spectrum.inverse(spectrum.sizes > FLAT)
         sizes, vectors = np.linalg.eigh(whole[np.ix_(own, own)] - through @ whole[np.ix_(~own, own)])
-        # Observed information can be negative where data are few, and the criterion would then have no maximum.
+        # Observed information can be negative where data are few; the criterion then has no maximum.
         information = vectors * np.maximum(sizes, 0) @ vectors.T
         score = point.score[own] - through @ (point.score - given * point.z)[~own]
         each = [balance for balance, is_free in zip(balances(problem, point), free, strict=True) if is_free]
@@ -66,7 +66,7 @@ class Criterion:
         )
 
     def evaluate(self, log_sp: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-        """The criterion, its gradient and Hessian, and the degrees of freedom that each penalty takes away."""
+        """The criterion, its gradient and Hessian, and the degrees of freedom that each penalty takes."""
         parts = np.exp(log_sp)[:, None] * self.weights
         total = self.given + parts.sum(axis=0)
         shares, root = parts / total, np.sqrt(total)

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 MOST_CELLS = 64  # a rate with more is left to `predict` and `plot`
 LEGEND = {
-    BOUNDARY: "boundary: the rate is estimated as 0 or 1, where Wald intervals fail. Use jcrr.profile.",
-    NOT_ESTIMABLE: "not estimable: the data determine it only together with others, as with the last phi and p.",
+    BOUNDARY: "boundary: a rate is estimated as 0 or 1, where Wald intervals fail. Use jcrr.profile.",
+    NOT_ESTIMABLE: "not estimable: the data fix it only together with others, as with the last phi and p.",
 }
 
 
@@ -94,8 +94,8 @@ def printed(table: pd.DataFrame) -> str:
     if "note" in table:
         table = table.assign(estimate=table["estimate"].where(table["note"] != NOT_ESTIMABLE))
         table = table if table["note"].ne("").any() else table.drop(columns="note")
-    formats = {name: "{:g}".format for name in table.columns[: list(table).index("estimate") if "estimate" in table else 0]
-               if table[name].dtype.kind == "f"}  # fmt: skip
+    variables = table.columns[: list(table).index("estimate")] if "estimate" in table else []
+    formats = {name: "{:g}".format for name in variables if table[name].dtype.kind == "f"}
     text = table.to_string(float_format=_number, formatters=formats, na_rep="-")
     return "\n".join(f"  {line}".rstrip() for line in text.splitlines())
 

@@ -31,8 +31,8 @@ class Counts(NamedTuple):
         return automatic_gradient(self, z, counts)
 
     def hessian(self, z: Array, counts: Array) -> tuple[Array, Array, Array]:
-        """By Louis's identity: the curvature of each factor times its expected count, plus the variance of the
-        score between dying unseen and living unseen, summed over the nodes.
+        """By Louis's identity: the curvature of each factor times its expected count, plus the variance of
+        the score between dying unseen and living unseen, summed over the nodes.
         """
         eta, design = self.table.gather(self.matrix @ z), self.table.gather(self.matrix)[:, 0]
         logs, (slopes, bends) = self.table.log_factors(eta)[:, 0], self.table.slopes(eta)

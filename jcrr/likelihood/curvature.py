@@ -2,7 +2,7 @@
 
 A segment's probability is a sum over paths of products of factors. The Hessian of its log is the expected
 curvature of the log factors, plus the variance of a path's score (Louis 1982). The variance needs one
-recursion, for the gradient of every node, where automatic differentiation would need two and ten times the time.
+recursion, for the gradient of every node, and so far less time than automatic differentiation.
 """
 
 import math

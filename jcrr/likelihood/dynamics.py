@@ -54,7 +54,7 @@ class Diffusion:
 
     def natural(self, eta: Float[Array, "kind parameter"]) -> Float[Array, "kind 3 3"]:
         *moving, mean, log_sd = jnp.unstack(eta + self.offset, axis=1)
-        pairs = zip((0.0, mean, log_sd), self.step(jnp, self.interval, *moving), strict=True)
+        pairs = zip((jnp.zeros_like(mean), mean, log_sd), self.step(jnp, self.interval, *moving), strict=True)
         slope, shift, log_sd = (jnp.where(self.is_initial, first, later) for first, later in pairs)
         shift, precision, zero = (
             shift + (slope - 1) * self.centre,

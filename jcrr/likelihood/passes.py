@@ -111,7 +111,7 @@ def write(buffer: Array, block: Array, at: Array) -> Array:
     )
 
 
-def read(buffer: Array, at: Array, shape: tuple[int, int]) -> Array:
+def read(buffer: Array, at: Array, shape: tuple[int, ...]) -> Array:
     block = jax.lax.dynamic_slice_in_dim(buffer, at, shape[0] * shape[1], allow_negative_indices=False)
     return block.reshape(*shape, *buffer.shape[1:])
 

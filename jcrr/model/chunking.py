@@ -8,7 +8,7 @@ from jcrr.model.predictor import Predictor
 from jcrr.model.unobserved import Unobserved
 
 USUAL_GRID = 40
-# Steps times hidden values times coefficients in one chunk. A finite model does best if it stays in the cache.
+# Steps times hidden values times coefficients in one chunk. A finite model does best within the cache.
 FINITE_BUDGET, HIDDEN_BUDGET = 4e6, 4e7
 MOST_STEPS = 2e6  # bounds the memory that building a chunk takes
 

@@ -136,7 +136,8 @@ class Cells:
         variables = self.variables
         if not all(map(variables.is_individual, expression.variables)):
             return values
-        caught = Steps(variables, *np.nonzero(variables.data.events == ALIVE))
+        history, occasion = np.nonzero(variables.data.events == ALIVE)
+        caught = Steps(variables, history, occasion)
         caught = caught[caught.distinct(expression.variables)[1]]
         frame = caught.frame(expression.variables)
         if any(map(is_factor, frame.values())):

@@ -58,7 +58,7 @@ def stack(chunks: list[Any], least: int) -> Any:
             array = np.asarray(getattr(leaves[-1], "array", leaves[-1]))
             if axis is not None and array.size:
                 out[len(leaves) - 1] = array.take([0], axis=axis)
-            out[(len(leaves) - 1, *map(slice, array.shape))] = array  # type: ignore[arg-type]
+            out[len(leaves) - 1, ...][tuple(slice(size) for size in array.shape)] = array
             leaves.pop()
         with jax.enable_x64(), jax.ensure_compile_time_eval():
             stacked.append(jax.device_put(out))

@@ -1,7 +1,7 @@
 """One rate, or one parameter of a process: its design, its link and its fixed cells."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Predictor:
     fixes: tuple[tuple[Expression, float], ...] = ()
     unit: float = 1.0
     """The size of an ordinary change in the linear predictor."""
-    design: Design = Design()
+    design: Design = field(default_factory=Design)
     offset: int = 0
     """The position of its first coefficient."""
     groups: tuple[tuple[int, ...], ...] = ()
@@ -108,6 +108,6 @@ def stays(frame: Frame) -> np.ndarray:
 def check_size(predictor: Predictor, rows: int, columns: int) -> None:
     if rows * columns > limits.DESIGN_ENTRIES:
         raise ModelError(
-            f"A term of `{predictor.name}` needs {rows:,} distinct rows of {columns:,} columns, and the limit is "
-            f"{limits.DESIGN_ENTRIES:,} entries. Round the covariate, or drop its interaction."
+            f"A term of `{predictor.name}` needs {rows:,} distinct rows of {columns:,} columns, "
+            f"and the limit is {limits.DESIGN_ENTRIES:,} entries. Round the covariate, or drop the term."
         )

@@ -26,7 +26,7 @@ def build(materials: Materials, stretch: Stretch) -> Chunk:
     rows, shape = np.concatenate(chosen), (data.n_occasions - 1, int(node.max()) + 1)
     factors, following = np.zeros((*shape, 2, 2), np.int32), np.zeros(shape, np.int32)
     (phi, p, r), at = 2 * cells[:, rows], (steps.interval[rows], node[rows])
-    factors[at], following[at] = np.moveaxis([[phi + 1, r + 1], [phi, p + 1]], -1, 0), then[rows]
+    factors[at], following[at] = np.array([[phi + 1, r + 1], [phi, p + 1]]).transpose(2, 0, 1), then[rows]
     step = 16 if data.n_occasions <= 12 else 4  # in a short study, most formulas then give one shape
     arrays: list[Any] = [Ragged(array, axis=1, step=step) for array in (factors, following)]
     heads = tail[steps.interval[tail] == data.last[steps.history[tail]]]
