@@ -1,0 +1,93 @@
+"""The verb `average`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcrr.analysis.compare import OF_POSTERIORS, compare, gather
+from jcrr.analysis.ranking import Ranking
+from jcrr.analysis.shared_cells import shared_cells
+from jcrr.errors import ModelError, suggest, warn
+from jcrr.inference import intervals
+from jcrr.inference.fit import Fit
+from jcrr.inference.intervals import BOUNDARY, FIXED, NOT_ESTIMABLE
+from jcrr.model.links import LINKS, Link
+
+PARTIAL = "partial"
+RESULTS = ["estimate", "se", "lower", "upper", "note"]
+
+
+def average(
+    fits: Any,
+    rate: str,
+    newdata: Any = None,
+    *,
+    level: float = 0.95,
+    c_hat: float | None = None,
+    random: bool = True,
+) -> pd.DataFrame:
+    """A rate averaged over models by their weights, with errors that include the models' disagreement.
+
+    `fits` is a ranking or some of its rows, a list, or a mapping from names. Without `newdata` there is a row
+    for each cell that any of the models tells apart. `support` is the share of the weight that belongs to
+    models with an estimate and a standard error for the row.
+    """
+    intervals.check(level)
+    ranking = _rank(fits, c_hat)
+    members = list(ranking.fits.values())
+    for name, fit in ranking.fits.items():
+        if not isinstance(rate, str) or rate not in fit.model.predictors:
+            raise ModelError(f"`{name}` has no rate `{rate}`. {suggest(rate, fit.model.predictors)}")
+    if newdata is None:
+        newdata = shared_cells([fit.model for fit in members], rate, random=random)
+        if newdata is None:
+            raise ModelError(
+                f"The covariates of `{rate}` differ between the models' data. Fit all of them to one data "
+                "set, or pass `newdata`."
+            )
+    tables = [fit.predict(rate, newdata, random=random) for fit in members]
+    predictor = members[0].model.predictors[rate]
+    link = LINKS["logit" if predictor.is_probability else predictor.link]
+    pooled = _pool(ranking["weight"].to_numpy(), tables, link, intervals.normal_quantile(level))
+    return tables[0].drop(columns=RESULTS).assign(**pooled)
+
+
+def _rank(fits: Any, c_hat: float | None) -> Ranking:
+    members, criterion = gather((fits,)), None
+    if not all(isinstance(each, Fit) for each in members.values()):
+        raise ModelError(
+            "`average` takes results of `jcrr.fit`, or the ranking that `jcrr.compare` made of them."
+        )
+    if isinstance(fits, Ranking) and fits.criterion not in OF_POSTERIORS:
+        criterion = fits.criterion.removeprefix("q")
+        if fits.index.name == "model" and len(fits) > len(members):
+            warn(f"{len(fits) - len(members)} of the models could not be fitted, and are not in the average.")
+    return compare(members, c_hat=c_hat, criterion=criterion)
+
+
+def _pool(
+    weights: np.ndarray, tables: list[pd.DataFrame], link: Link, critical: float
+) -> dict[str, np.ndarray]:
+    """Burnham and Anderson's (2004) variance: the weighted mean of se^2 + (estimate - average)^2."""
+    estimates, errors, notes = (
+        np.array([table[name].to_numpy() for table in tables]) for name in ("estimate", "se", "note")
+    )
+    # What a model cannot estimate is arbitrary, so the other models share its weight in that row.
+    known = weights[:, None] * (notes != NOT_ESTIMABLE)
+    support = (known * (notes != BOUNDARY)).sum(axis=0)
+    estimable, usable = known.sum(axis=0) > 0.5, support > 0.5
+    shares, estimates = known / np.where(estimable, known.sum(axis=0), 1), np.nan_to_num(estimates)
+    mean = (shares * estimates).sum(axis=0)
+    se = np.sqrt((shares * (np.nan_to_num(errors) ** 2 + (estimates - mean) ** 2)).sum(axis=0))
+    fixed = (notes == FIXED).all(axis=0) & (np.ptp(estimates, axis=0) == 0)
+    mean, se = np.where(fixed, estimates[0], mean), np.where(fixed, 0.0, se)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        centre = link.forward(mean)
+        width = critical * se / link.slope(centre)
+        ends = [np.where(se > 0, link.inverse(centre + side * width), mean) for side in (-1, 1)]
+    complete = np.isin(notes, ("", FIXED)).all(axis=0)
+    note = np.select([fixed, ~estimable, ~usable, ~complete], [FIXED, NOT_ESTIMABLE, BOUNDARY, PARTIAL], "")
+    se, lower, upper = np.where(usable, [se, *ends], np.nan)
+    columns = np.where(estimable, mean, np.nan), se, lower, upper, note.astype(object)
+    return {**dict(zip(RESULTS, columns, strict=True)), "support": support}

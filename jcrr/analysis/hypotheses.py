@@ -1,0 +1,142 @@
+"""The verbs `lrt` and `anodev`."""
+
+from dataclasses import dataclass
+from html import escape
+from itertools import pairwise
+
+import pandas as pd
+from scipy import special
+
+from jcrr.analysis.candidates import named
+from jcrr.analysis.comparable import check_comparable, shared_c_hat
+from jcrr.analysis.shared_cells import unnested_rate
+from jcrr.errors import ModelError, warn
+from jcrr.inference.fit import Fit
+
+ROUNDING = 1e-3  # of a deviance, or of a count of parameters
+
+
+class _Printed:
+    def summary(self) -> str:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(self.summary())}</pre>"
+
+
+@dataclass(frozen=True, repr=False)
+class LikelihoodRatio(_Printed):
+    statistic: float
+    """The fall in -2logL, divided by c-hat."""
+    df: float
+    p: float
+    c_hat: float
+    models: tuple[str, ...]
+    """The reduced model's name, then the general one's."""
+
+    def summary(self) -> str:
+        scaled = f" (divided by c-hat {self.c_hat:.3f})" if self.c_hat != 1 else ""
+        result = f"Chi-square = {self.statistic:.3f}{scaled} on {self.df:.4g} df, {_p(self.p)}"
+        return "\n".join(["Likelihood-ratio test", *_listed(("reduced", "general"), self.models), result])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AnalysisOfDeviance(_Printed):
+    statistic: float
+    """F: the covariate's mean deviance over that which it leaves."""
+    df: tuple[float, float]
+    p: float
+    r_squared: float
+    """The covariate's share of the deviance between the constant and the general model."""
+    table: pd.DataFrame
+    """Rows `covariate`, `residual` and `total`; columns `deviance`, `df` and `mean`."""
+    models: tuple[str, ...]
+
+    def summary(self) -> str:
+        table = self.table.to_string(float_format="{:.3f}".format, formatters={"df": "{:.4g}".format})
+        result = (
+            f"F = {self.statistic:.3f} on {self.df[0]:.4g} and {self.df[1]:.4g} df, {_p(self.p)}. "
+            f"The covariate explains {self.r_squared:.1%} of the variation."
+        )
+        names = _listed(("constant", "covariate", "general"), self.models)
+        return "\n".join(["Analysis of deviance", *names, "", table, "", result])
+
+
+def lrt(reduced: Fit, general: Fit, *, c_hat: float | None = None) -> LikelihoodRatio:
+    """Test a model against a more general one of which it is a special case. Either order will do.
+
+    The statistic is divided by `c_hat`, which is by default that of the fits.
+    """
+    names, [(deviance, df)] = _differences("lrt", reduced, general)
+    c_hat = shared_c_hat((reduced, general), c_hat)
+    return LikelihoodRatio(deviance / c_hat, df, float(special.chdtrc(df, deviance / c_hat)), c_hat, names)
+
+
+def anodev(constant: Fit, covariate: Fit, general: Fit) -> AnalysisOfDeviance:
+    """Test a covariate against the variation that it leaves unexplained. Any order will do.
+
+    The fits have the rate constant, a function of the covariate, and free at every time. As a ratio of
+    deviances, F needs no c-hat.
+    """
+    names, (explained, left) = _differences("anodev", constant, covariate, general)
+    if left[0] == 0:
+        raise ModelError(
+            f"`{names[2]}` fits no better than `{names[1]}`, so no variation is left to test against. "
+            "Use `jcrr.lrt`."
+        )
+    table = pd.DataFrame([explained, left], ["covariate", "residual"], ["deviance", "df"])
+    table.loc["total"] = table.sum()
+    table["mean"] = table["deviance"] / table["df"]
+    ratio, df = float(table["mean"].iloc[0] / table["mean"].iloc[1]), (explained[1], left[1])
+    share = explained[0] / (explained[0] + left[0])
+    return AnalysisOfDeviance(ratio, df, float(special.fdtrc(*df, ratio)), share, table, names)
+
+
+def _differences(verb: str, *given: Fit) -> tuple[tuple[str, ...], list[tuple[float, float]]]:
+    """The names from the simplest model on, and each step's fall in deviance and its degrees of freedom."""
+    for each in given:
+        if not isinstance(each, Fit):
+            raise ModelError(f"`{verb}` takes results of `jcrr.fit`, not a {type(each).__name__}.")
+    fits = named(sorted(given, key=lambda fit: fit.edf))
+    check_comparable({name: fit.model for name, fit in fits.items()})
+    steps = [_step(*simpler, *richer) for simpler, richer in pairwise(fits.items())]
+    for name, fit in fits.items():
+        if not fit.converged:
+            warn(f"`{name}` did not converge, so the test cannot be trusted. See its summary.")
+    if any(fit.model.penalised.any() for fit in given):
+        warn(
+            "With smooths or random effects the degrees of freedom are effective ones, and the p-value is "
+            "a rough guide. `jcrr.compare` ranks such models."
+        )
+    return tuple(fits), steps
+
+
+def _step(name: str, reduced: Fit, general_name: str, general: Fit) -> tuple[float, float]:
+    deviance, df = 2 * (general.loglik - reduced.loglik), general.edf - reduced.edf
+    if df < ROUNDING:
+        raise ModelError(
+            f"`{name}` and `{general_name}` both have {general.edf:.4g} parameters, so neither is a special "
+            "case of the other. Rank them with `jcrr.compare`."
+        )
+    if deviance < -ROUNDING:
+        raise ModelError(
+            f"`{general_name}` has more parameters than `{name}` and yet fits worse. If they are nested, "
+            "it stopped short of its maximum: raise `starts`. If not, rank them with `jcrr.compare`."
+        )
+    if not reduced.model.penalised.any() and (rate := unnested_rate(reduced, general.model)):
+        warn(
+            f"`{name}` does not seem to be a special case of `{general_name}`, whose `{rate}` cannot take its "
+            "values. The test then does not hold: rank them with `jcrr.compare`."
+        )
+    return deviance if deviance > 1e-7 else 0.0, round(df) if abs(df - round(df)) < 1e-6 else df
+
+
+def _listed(roles: tuple[str, ...], names: tuple[str, ...]) -> list[str]:
+    return [f"  {role + ':':<11}{name}" for role, name in zip(roles, names, strict=True)]
+
+
+def _p(p: float) -> str:
+    return "p < 0.0001" if p < 1e-4 else f"p = {p:.4f}"

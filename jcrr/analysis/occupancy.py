@@ -1,0 +1,81 @@
+"""Where each animal was at each occasion, given its whole history, averaged over some coefficients."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from jcrr import limits
+from jcrr.errors import warn
+from jcrr.inference.compiling import Program
+from jcrr.model.model import Model
+from jcrr.model.padding import round_up
+from jcrr.model.stretch import Stretch
+from jcrr.model.unobserved import Covariate
+
+SPILL = 1e-4  # the share of a missing value's distribution that may lie on an end of the grid
+POSSIBLE = 1e-200  # an animal that is less likely than this to be alive has no value to describe
+
+
+@Program
+def _of_chunk(kernel: Any, chunk: Array, z: Array) -> Array:
+    return jax.tree.map(lambda array: array[chunk], kernel).occupancy(z)
+
+
+def by_chunk(
+    model: Model, z: np.ndarray, advance: Callable[..., None] = lambda: None
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Histories, and [history, occasion, slot] for them, from a plain model and [draw, coefficient]."""
+    for chunk, stretch in enumerate(model.stretches):
+        total: Any = 0.0
+        for draw in model.assembly.pad(z):
+            total = total + _of_chunk(model.assembly.kernel, chunk, draw)[: len(stretch.histories)]
+            advance()
+        occupancy = total / len(z)
+        if isinstance(model.unobserved, Covariate):
+            _fill_firsts(model, model.unobserved, stretch, z @ model.basis.T, occupancy)
+        yield stretch.histories, occupancy
+
+
+def _fill_firsts(
+    model: Model, covariate: Covariate, stretch: Stretch, theta: np.ndarray, occupancy: np.ndarray
+) -> None:
+    """The likelihood skips an animal that was neither measured nor released. Its value is as for any newcomer."""
+    firsts = stretch.firsts
+    skipped = ~covariate.recorded[firsts.history, firsts.interval] & ~np.isin(
+        firsts.history, stretch.steps.history
+    )
+    if not covariate.has_initial or not skipped.any() or model.grid is None:
+        return
+    mean, sd, firsts = model.predictors["initial"], model.predictors["initial_sd"], firsts[skipped]
+    frame, size, density = firsts.frame(mean.variables), len(firsts), 0.0
+    for draw in theta:
+        spread = np.exp(sd.linear({}, 1, draw))
+        density += (
+            np.exp(-0.5 * ((model.grid - mean.linear(frame, size, draw)[:, None]) / spread) ** 2) / spread
+        )
+    density = density * (model.grid[1] - model.grid[0]) / np.sqrt(2 * np.pi) / len(theta)
+    known = ~mean.design.unknown(frame, size) & (np.sum(density, axis=1) > POSSIBLE)
+    shares = density[known] / density[known].sum(axis=1, keepdims=True)
+    occupancy[np.flatnonzero(skipped)[known], firsts.interval[known]] = np.pad(shares, ((0, 0), (1, 0)))
+
+
+def spills(weights: np.ndarray) -> np.ndarray:
+    """Whether any of [..., point] is cut off by the grid's lower end, and by its upper end."""
+    total = weights.sum(axis=-1, keepdims=True)
+    return ((weights[..., [0, -1]] > SPILL * total) & (total > POSSIBLE)).reshape(-1, 2).any(axis=0)
+
+
+def widened(model: Model, sides: np.ndarray) -> Model | None:
+    """With a third more grid at some of its ends, at the same spacing. None if it can grow no further.
+
+    The fit's grid need only hold the likely values, but an animal that is unlikely to be alive is decoded too.
+    """
+    grid: Any = model.grid
+    below, above = sides * round_up(len(grid) // 3, 8)
+    if len(grid) + below + above > limits.GRID_POINTS:
+        warn("Some missing values reach beyond the widest grid, so their intervals are too narrow.")
+        return None
+    return model.remade(grid=grid[0] + (grid[1] - grid[0]) * np.arange(-below, len(grid) + above))
