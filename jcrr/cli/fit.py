@@ -35,6 +35,7 @@ def fit(
     outputs.check_plot(models, fitting.smoothing)
     if reselect and all(penalty.sp is not None for model in models for penalty in model.penalties):
         raise JcrrError("--reselect needs a smooth or a random effect whose `sp` is not given. Leave it out.")
+    result: Any
     if len(models) == 1:
         ranking, result = None, jcrr.fit(models[0], **options, **run)
         outputs.show(result)

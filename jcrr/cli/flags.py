@@ -28,7 +28,9 @@ def source(text: str, *, needed: bool = True) -> Any:
 def spread(command: Callable[..., Any]) -> Callable[..., Any]:
     """The command with the flags of each group in place of the group, as Typer needs it."""
     own = inspect.signature(command).parameters
-    groups = {name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)}
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
+    }
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @wraps(command)

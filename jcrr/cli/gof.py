@@ -33,6 +33,7 @@ def gof(
     if simulated and components:
         raise JcrrError("--components belongs to the tests of data. Leave out either it or the model.")
     names, converged = syntax.items(by) or None, True
+    test: Any
     if simulated:
         result, run = _result(file, modelling, fitting, running, reading)
         test, converged = jcrr.gof(result, names, replicates=replicates, **run), result.converged

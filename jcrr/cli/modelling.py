@@ -32,7 +32,7 @@ class Modelling:
         given = stated(self)
         options = {name: list(map(syntax.value, given[name])) for name in {"phi", "p", "r", "psi"} & {*given}}
         options |= {"process": list(map(process_of, self.process))} if self.process else {}
-        shared = {
+        shared: dict[str, Any] = {
             "link": syntax.pairs("--link", syntax.items(self.link), "phi=hazard"),
             "fix": _fixes(self.fix or []),
             "form": self.form or "fast",
@@ -96,18 +96,19 @@ def process_of(text: str, read: Callable[[str], Any] = syntax.value) -> Any:
         raise JcrrError(f"--process has no `{name}`. {suggest(name, PROCESSES)}")
     if len(unnamed) != 1:
         raise syntax.refuse("--process", PROCESS, text)
-    known, options = [field.name for field in fields(kind)][1:], {}
+    known = [field.name for field in fields(kind)][1:]
+    options: dict[str, Any] = {}
     for option, given in named.items():
         if option not in known:
             raise JcrrError(f"--process: {kind.__name__} has no option `{option}`. {suggest(option, known)}")
         if given.lower() == "none" and option in ("initial", "grid", "by"):
             options[option] = None
         elif option == "grid":
-            points: Any = syntax.numbers("--process", given, "AR1(weight, grid=(0, 40, 50))")
+            points = syntax.numbers("--process", given, "AR1(weight, grid=(0, 40, 50))")
             options[option] = points[0] if len(points) == 1 else points
         else:
-            options[option] = given if option == "by" else read(given)  # type: ignore[assignment]
-    return kind(unnamed[0].strip("`"), **options)  # type: ignore[arg-type]
+            options[option] = given if option == "by" else read(given)
+    return kind(unnamed[0].strip("`"), **options)
 
 
 def _fixes(texts: list[str]) -> dict[str, dict[str, float]]:

@@ -91,7 +91,7 @@ def _goodness(fit: Any, candidates: list[Any], run: dict[str, Any]) -> dict[str,
     if not tabular and getattr(fit, "prior_only", False):
         return {"title": "Draws from the prior alone are not tested.", "tables": [], "lines": []}
     try:
-        test = jcrr.gof(data, by) if tabular else jcrr.gof(fit, by, **run)
+        test: Any = jcrr.gof(data, by) if tabular else jcrr.gof(fit, by, **run)
     except JcrrError as error:
         return {"title": f"No test could be made. {error}", "tables": [], "lines": []}
     tables = [test.tests]

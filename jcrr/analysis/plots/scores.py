@@ -23,7 +23,7 @@ def draw(result: Any, axes: list[Axes], label: str | None, colour: Any) -> Axes:
         others = [other for other in names if other != name]
         line = scores[(scores[others] == best[others]).all(axis=1)].sort_values(name)
         failed, drawn = line["failed"].to_numpy() > 0, marks.count(ax, marks.ESTIMATE)
-        style = {
+        style: dict[str, Any] = {
             "color": colour or canvas.COLOURS[drawn % len(canvas.COLOURS)],
             "marker": "o",
             "markersize": 4,

@@ -41,7 +41,9 @@ class Roles:
     def of(cls, predictor: Predictor) -> "Roles":
         terms = [term for term in predictor.design.terms if not term.random]
         moves = ("state", "to") if predictor.name == "psi" else ()
-        by, factors, numerics, smooths = [named(name) for name in moves], [], [], []
+        by, smooths = [named(name) for name in moves], []
+        factors: list[Expression] = []
+        numerics: list[Expression] = []
         for term in terms:
             if isinstance(term, Parametric):
                 factors += term.levels.factors
