@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jcrr.errors import ModelError
 from jcrr.inference.nuts.density import Local, local
 from jcrr.inference.nuts.priors import Prior
 from jcrr.inference.nuts.target import Coordinates, Target
@@ -30,8 +31,10 @@ class Approximation:
     def size(self) -> int:
         return len(self.prior.offset)
 
-    def local(self, t: np.ndarray) -> Local:
-        return local(self.prior.density, t)
+    def local(self, t: np.ndarray, score: np.ndarray | None = None) -> Local:
+        """`score` is the log-likelihood's gradient in the scaled coefficients."""
+        in_y = np.zeros(self.size) if score is None else score @ self.prior.matrix
+        return local(self.prior.density, t, np.pad(in_y, (0, len(t) - self.size)))
 
     def log_density(self, t: np.ndarray) -> float:
         """Of the coefficients, given the SDs."""
@@ -46,7 +49,7 @@ class Approximation:
         """The t of some y, by bisection, since each y rises or falls with its own t. 0 where there is none."""
         if not self.prior.density.given:
             return y
-        rises = self.local(np.zeros(len(y))).slope > 0
+        rises = np.diag(self.local(np.zeros(len(y))).jacobian) > 0
         low, high = np.full(len(y), -40.0), np.full(len(y), 40.0)
         for _ in range(60):
             middle = (low + high) / 2
@@ -57,23 +60,26 @@ class Approximation:
 
     def quadratic(self, points: np.ndarray) -> Quadratic:
         """From the mean curvature and gradient over some values of t."""
-        size, matrix = self.size, self.prior.matrix
-        information, gradient, used = np.zeros((size, size)), np.zeros(size), []
+        size, used = self.size, []
+        information, yardstick, gradient = np.zeros((size, size)), np.zeros((size, size)), np.zeros(size)
         for t in points:
-            at = self.local(t)
-            point = self.problem.point(self.prior.scaled(at.y))
-            if not (np.isfinite(point.information).all() and np.isfinite(at.hessian).all()):
-                continue
-            jacobian, score = matrix * at.slope[:size], point.score @ matrix
-            # Away from the mode the curvature can be negative, and that of a prior can be anywhere.
-            information += jacobian.T @ _positive(point.information, LEAST) @ jacobian
-            information += np.diag(np.maximum(-score * at.bend[:size], 0))
-            information += _positive(-at.hessian[:size, :size], 0.0)
-            gradient += score * at.slope[:size] + at.gradient[:size]
-            used.append(t[:size])
+            point = self.problem.point(self.prior.scaled(self.local(t).y))
+            at = self.local(t, point.score)
+            if np.isfinite(point.information).all() and np.isfinite(at.hessian).all():
+                jacobian, hessian = self.prior.matrix @ at.jacobian[:size, :size], at.hessian[:size, :size]
+                information += jacobian.T @ point.information @ jacobian - hessian
+                yardstick += jacobian.T @ jacobian + np.diag(np.abs(np.diag(hessian)) + 1e-100)
+                gradient += at.gradient[:size]
+                used.append(t[:size])
         if not used:
-            return Quadratic(matrix.T @ matrix, matrix.T @ matrix @ points[0, :size])
-        information /= len(used)
+            raise ModelError(
+                "The posterior's derivatives are not finite. Look for wild covariate values, and check the "
+                "priors' parameters."
+            )
+        # Away from the mode the curvature can be negative. Its size is then the best guide to the scale.
+        root = _root(yardstick / len(used))
+        sizes, vectors = np.linalg.eigh(np.linalg.solve(root.T, np.linalg.solve(root.T, information).T))
+        information = root.T @ vectors * np.maximum(np.abs(sizes) / len(used), LEAST) @ vectors.T @ root
         return Quadratic(information, gradient / len(used) + information @ np.mean(used, axis=0))
 
     def mode(self, t: np.ndarray) -> np.ndarray:
@@ -83,7 +89,7 @@ class Approximation:
         for _ in range(40):
             quadratic = self.quadratic(t[None])
             step = np.linalg.solve(quadratic.information + penalty, quadratic.pull) - t[:size]
-            reach = np.abs(self.prior.matrix @ (self.local(t).slope[:size] * step)).max()
+            reach = np.abs(self.prior.matrix @ self.local(t).jacobian[:size, :size] @ step).max()
             step = np.pad(step * LONGEST_STEP / max(reach, LONGEST_STEP), (0, len(t) - size))
             for length in 0.5 ** np.arange(12):
                 if (value := self.log_density(t + length * step)) > best:
@@ -147,13 +153,6 @@ class Approximation:
                 if model.penalised[own].any():
                     blocks.append((own[model.penalised[own]], len(term.penalties) == 1))
         return [*sorted(blocks, key=lambda block: len(block[0])), (np.flatnonzero(~model.penalised), False)]
-
-
-def _positive(matrix: np.ndarray, least: float) -> np.ndarray:
-    if not (matrix - np.diag(np.diag(matrix))).any():
-        return np.diag(np.maximum(np.diag(matrix), least))
-    sizes, vectors = np.linalg.eigh(matrix)
-    return vectors * np.maximum(sizes, least) @ vectors.T
 
 
 def _root(precision: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ then sets the level of the linear predictor, and each later term adds an effect 
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -96,7 +96,10 @@ def _scales(model: Model, predictor: Predictor, matrix: np.ndarray) -> tuple[flo
     # These scales have no natural origin, so the centre is the crude estimate from which a fit starts.
     centre = float(np.mean(matrix @ model.start[predictor.columns]))
     if predictor.link == "real":
-        return centre, PROCESS * predictor.unit, PROCESS * predictor.unit
+        process: Any = model.specification.process
+        has_units = (process.parameters() | process.initial_parameters())[predictor.name].has_units
+        size = predictor.unit * (PROCESS if has_units else 1.0)
+        return centre, size, size
     return centre, LEVEL * predictor.unit, EFFECT * predictor.unit
 
 

@@ -48,15 +48,41 @@ class Given:
     link: str = field(metadata={"static": True})
 
 
+class Shear(NamedTuple):
+    """Some directions of t are measured from an anchor, in units that grow as a rate nears 0."""
+
+    into: Float[Array, "direction quantity"]
+    out_of: Float[Array, "quantity direction"]
+    anchor: Float[Array, " direction"]
+    rates: Float[Array, "direction quantity"]
+    """`rates @ y + offset` is each direction's rate, which none of the directions changes."""
+    offset: Float[Array, " direction"]
+    floor: Float[Array, " direction"]
+    usual: Float[Array, " direction"]
+
+    def apply(self, t: Array, y: Array) -> tuple[Array, Array]:
+        """The plain t, and the log of the Jacobian."""
+        unit = jnp.sqrt(self.usual / ((self.rates @ y + self.offset) ** 2 + self.floor))
+        return t + self.out_of @ ((unit - 1) * (self.into @ t - self.anchor)), jnp.log(unit).sum()
+
+
 class Density(NamedTuple):
     given: tuple[Given, ...]
     normal: Float[Array, " quantity"]
     """1 where y is standard normal by default."""
     half_t: Float[Array, " quantity"]
     """1 where exp(y) is half-t by default. A penalised coefficient is in none of the three."""
+    shear: Shear | None = None
 
     def evaluate(self, t: Float[Array, " quantity"]) -> tuple[Float[Array, ""], Float[Array, " quantity"]]:
         """The log density of t, without the penalties, and y."""
+        if self.shear is None:
+            return self._plain(t)
+        t, log_jacobian = self.shear.apply(t, self._plain(t)[1])
+        total, y = self._plain(t)
+        return total + log_jacobian, y
+
+    def _plain(self, t: Array) -> tuple[Array, Array]:
         tail = jax.nn.softplus(2 * t - jnp.log(SD_FREEDOM))
         total, y = self.half_t @ (t - (SD_FREEDOM + 1) / 2 * tail) - 0.5 * self.normal @ t**2, t
         for each in self.given:
@@ -72,26 +98,24 @@ class Local(NamedTuple):
     """The density about one t."""
 
     log_density: Any
-    gradient: Any
-    hessian: Any
     y: Any
-    slope: Any
-    """Of each y in its own t, as is `bend`."""
-    bend: Any
+    jacobian: Any
+    """Of y."""
+    gradient: Any
+    """Of `log_density + score @ y`, as is the Hessian."""
+    hessian: Any
 
 
 @Program
-def local(density: Density, t: Array) -> Local:
-    def slope(x: Array) -> Array:
-        return jax.jvp(lambda x: density.evaluate(x)[1], (x,), (jnp.ones_like(x),))[1]
-
-    def gradient(x: Array) -> tuple[Array, tuple[Array, ...]]:
-        (value, y), first = jax.value_and_grad(density.evaluate, has_aux=True)(x)
-        return first, (value, first, y)
+def local(density: Density, t: Array, score: Array) -> Local:
+    def first(x: Array) -> tuple[tuple[Array, Array], tuple[Array, ...]]:
+        (value, y), back = jax.vjp(density.evaluate, x)
+        (gradient,) = back((jnp.ones_like(value), score))
+        return (y, gradient), (value, y, gradient)
 
     with lenient():
-        hessian, (value, first, y) = jax.jacfwd(gradient, has_aux=True)(t)
-        return Local(value, first, hessian, y, *jax.jvp(slope, (t,), (jnp.ones_like(t),)))
+        (jacobian, hessian), (value, y, gradient) = jax.jacfwd(first, has_aux=True)(t)
+    return Local(value, y, jacobian, gradient, hessian)
 
 
 @Program

@@ -66,10 +66,6 @@ def sample(
             Runner(float(target_accept), max_depth, advance),
         )
         t = first_point(approximation, z, sp[[each.sp is None for each in model.penalties]] ** -0.5)
-        if not approximation.log_density(t) > -1e20:
-            raise ModelError(
-                "No values were found that both the priors and the data allow. Check the priors."
-            )
         approximation, coordinates, warm = warm_up(approximation, t, runner, chains, warmup, random)
         trace = runner.run(approximation.target(coordinates), warm, draws, adapt=False)[1]
         problem = approximation.problem

@@ -12,6 +12,7 @@ from jcrr.inference.nuts import grids
 from jcrr.inference.nuts.approximation import Approximation
 from jcrr.inference.nuts.chains import Runner, started, step_size
 from jcrr.inference.nuts.kernel import Chain
+from jcrr.inference.nuts.reversion import straightening
 from jcrr.inference.nuts.target import Coordinates
 from jcrr.inference.problem import Problem
 
@@ -31,7 +32,10 @@ def first_point(approximation: Approximation, z: np.ndarray, sds: np.ndarray) ->
         approximation.unconstrained(np.append(np.linalg.solve(prior.matrix, each - prior.offset), log_sds))
         for each in (z, approximation.problem.start)
     ]
-    return approximation.mode(max(starts, key=approximation.log_density))
+    best = max(starts, key=approximation.log_density)
+    if not approximation.log_density(best) > -1e20:
+        raise ModelError("No values were found that both the priors and the data allow. Check the priors.")
+    return approximation.mode(best)
 
 
 def warm_up(
@@ -43,6 +47,9 @@ def warm_up(
     random: np.random.Generator,
 ) -> tuple[Approximation, Coordinates, list[Chain]]:
     """The approximation, whose grid may have changed, the tuned coordinates, and `count` chains."""
+    prior = approximation.prior
+    density = prior.density._replace(shear=straightening(approximation, t))
+    approximation = replace(approximation, prior=replace(prior, density=density))
     size, lengths = approximation.size, np.diff(np.round(np.array([0, *STAGES]) * iterations).astype(int))
     coordinates = approximation.coordinates(
         approximation.quadratic(t[None]), t[size:], np.full(len(t) - size, 0.5)
