@@ -1,5 +1,7 @@
 """`jcrr fit`."""
 
+from typing import Any
+
 import jcrr
 from jcrr.cli import console
 from jcrr.cli.flags import panel, source
