@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from html import escape
 from itertools import pairwise
+from numbers import Real
 
+import numpy as np
 import pandas as pd
 from scipy import special
 
@@ -54,6 +56,7 @@ class AnalysisOfDeviance(_Printed):
     table: pd.DataFrame
     """Rows `covariate`, `residual` and `total`; columns `deviance`, `df` and `mean`."""
     models: tuple[str, ...]
+    notes: tuple[str, ...] = ()
 
     def summary(self) -> str:
         table = self.table.to_string(float_format="{:.3f}".format, formatters={"df": "{:.4g}".format})
@@ -62,7 +65,7 @@ class AnalysisOfDeviance(_Printed):
             f"The covariate explains {self.r_squared:.1%} of the variation."
         )
         names = _listed(("constant", "covariate", "general"), self.models)
-        return "\n".join(["Analysis of deviance", *names, "", table, "", result])
+        return "\n".join(["Analysis of deviance", *names, "", table, "", result, *self.notes])
 
 
 def lrt(reduced: Fit, general: Fit, *, c_hat: float | None = None) -> LikelihoodRatio:
@@ -75,12 +78,20 @@ def lrt(reduced: Fit, general: Fit, *, c_hat: float | None = None) -> Likelihood
     return LikelihoodRatio(deviance / c_hat, df, float(special.chdtrc(df, deviance / c_hat)), c_hat, names)
 
 
-def anodev(constant: Fit, covariate: Fit, general: Fit) -> AnalysisOfDeviance:
+def anodev(
+    constant: Fit, covariate: Fit, general: Fit, *, df: tuple[float, float] | None = None
+) -> AnalysisOfDeviance:
     """Test a covariate against the variation that it leaves unexplained. Any order will do.
 
     The fits have the rate constant, a function of the covariate, and free at every time. As a ratio of
-    deviances, F needs no c-hat.
+    deviances, F needs no c-hat. `df` replaces the degrees of freedom, to repeat a published test.
     """
+    if df is not None and not (
+        isinstance(df, tuple | list)
+        and len(df) == 2
+        and all(isinstance(n, Real) and 0 < n < np.inf for n in df)
+    ):
+        raise ModelError(f"`df` must be two positive numbers, as in `df=(1, 27)`, not {df!r}.")
     names, (explained, left) = _differences("anodev", constant, covariate, general)
     if left[0] == 0:
         raise ModelError(
@@ -88,11 +99,26 @@ def anodev(constant: Fit, covariate: Fit, general: Fit) -> AnalysisOfDeviance:
             "Use `jcrr.lrt`."
         )
     table = pd.DataFrame([explained, left], ["covariate", "residual"], ["deviance", "df"])
+    table["df"] = table["df"] if df is None else df
     table.loc["total"] = table.sum()
     table["mean"] = table["deviance"] / table["df"]
-    ratio, df = float(table["mean"].iloc[0] / table["mean"].iloc[1]), (explained[1], left[1])
+    ratio, used = float(table["mean"].iloc[0] / table["mean"].iloc[1]), tuple(table["df"].iloc[:2].tolist())
+    notes = (
+        _by_coefficients((constant, covariate, general), explained[0] / left[0], used) if df is None else ()
+    )
     share = explained[0] / (explained[0] + left[0])
-    return AnalysisOfDeviance(ratio, df, float(special.fdtrc(*df, ratio)), share, table, names)
+    return AnalysisOfDeviance(ratio, used, float(special.fdtrc(*used, ratio)), share, table, names, notes)
+
+
+def _by_coefficients(fits: tuple[Fit, ...], ratio: float, used: tuple[float, ...]) -> tuple[str, ...]:
+    """Published tests often count coefficients, so that figure is shown too where it differs."""
+    df = np.diff([len(fit.theta) for fit in sorted(fits, key=lambda fit: fit.edf)])
+    if any(fit.model.penalised.any() for fit in fits) or tuple(df) == used or df.min() < 1:
+        return ()
+    return (
+        f"Not every coefficient is estimable. Counting them all, as RMark does, gives "
+        f"F = {ratio * df[1] / df[0]:.3f} on {df[0]} and {df[1]} df.",
+    )
 
 
 def _differences(verb: str, *given: Fit) -> tuple[tuple[str, ...], list[tuple[float, float]]]:
@@ -128,8 +154,8 @@ def _step(name: str, reduced: Fit, general_name: str, general: Fit) -> tuple[flo
         )
     if not reduced.model.penalised.any() and (rate := unnested_rate(reduced, general.model)):
         warn(
-            f"`{name}` does not seem to be a special case of `{general_name}`, whose `{rate}` cannot take its "
-            "values. The test then does not hold: rank them with `jcrr.compare`."
+            f"`{name}` does not seem to be a special case of `{general_name}`, whose `{rate}` cannot take "
+            "its values. The test then does not hold: rank them with `jcrr.compare`."
         )
     return deviance if deviance > 1e-7 else 0.0, round(df) if abs(df - round(df)) < 1e-6 else df
 

@@ -42,7 +42,7 @@ def by_chunk(
 def _fill_firsts(
     model: Model, covariate: Covariate, stretch: Stretch, theta: np.ndarray, occupancy: np.ndarray
 ) -> None:
-    """The likelihood skips an animal that was neither measured nor released. Its value is as for any newcomer."""
+    """The likelihood skips an animal that is neither measured nor released, so `initial` alone decides."""
     firsts = stretch.firsts
     skipped = ~covariate.recorded[firsts.history, firsts.interval] & ~np.isin(
         firsts.history, stretch.steps.history
@@ -71,7 +71,7 @@ def spills(weights: np.ndarray) -> np.ndarray:
 def widened(model: Model, sides: np.ndarray) -> Model | None:
     """With a third more grid at some of its ends, at the same spacing. None if it can grow no further.
 
-    The fit's grid need only hold the likely values, but an animal that is unlikely to be alive is decoded too.
+    The fit's grid need only hold the likely values, but animals that are probably dead are decoded too.
     """
     grid: Any = model.grid
     below, above = sides * round_up(len(grid) // 3, 8)

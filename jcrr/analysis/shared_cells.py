@@ -25,6 +25,8 @@ def shared_cells(models: Sequence[Model], rate: str, *, random: bool = True) -> 
         for model, each in zip(models, own, strict=True)
     ):
         return None
+    # Rows then run in order of time, not of the weather.
+    names.sort(key=lambda name: host.variables.covariates.get(name) == "environment")
     return every_cell(host, rate, names)[1]
 
 

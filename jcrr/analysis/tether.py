@@ -19,7 +19,7 @@ TOLERANCE = 1e-6  # of the deviance
 
 
 class Quantity(NamedTuple):
-    """-log(sum(exp(-contrasts @ z))): with one row a linear function, and else the logit of a move's share."""
+    """-log(sum(exp(-contrasts @ z))): linear with one row, and else the logit of a move's share."""
 
     contrasts: np.ndarray
 
