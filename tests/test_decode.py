@@ -1,7 +1,9 @@
 """Decoding, against closed forms and a sum over hidden paths. States are in test_multistate.py."""
 
 from dataclasses import replace
+from operator import itemgetter
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +13,9 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, special, stats
 
 import jcrr
-from jcrr.analysis import quadrature
+from jcrr.analysis import forward_backward, quadrature
+from jcrr.inference.compiling import Program
+from jcrr.likelihood.plain import Plain
 
 SUMMARIES = ["mass_mean", "mass_sd", "mass_lower", "mass_upper"]
 
@@ -133,6 +137,23 @@ def test_being_missed_says_something_about_the_value(growing):
     ends = [optimize.brentq(lambda x, q=q: below(x) / total - q, 0, 80) for q in (0.025, 0.975)]
     found = row[["mass_mean", "mass_lower", "mass_upper"]].to_numpy()[0]
     np.testing.assert_allclose(found, [below(100, 1) / total, *ends], atol=0.03)
+
+
+@pytest.mark.slow
+def test_the_two_passes_give_the_derivative_of_the_forward_pass(simulated):
+    sheep = jcrr.read(simulated / "sheep.csv").select(animals=np.arange(0, 1344, 12))
+    process = jcrr.AR1("weight", by="bins(Age, [1, 2])")
+    model = jcrr.Model(
+        sheep, phi="~ weight", p="~ weight + trap", r="~ weight", process=process, form="plain"
+    )
+    z = model.unscaling @ model.start + np.random.default_rng(0).normal(0, 0.1, len(model.start))
+    kernel, size = (
+        jax.tree.map(itemgetter(0), jax.device_get(model.assembly.kernel)),
+        len(model.stretches[0].histories),
+    )
+    z = model.assembly.pad(z)
+    expected = Program(Plain.occupancy)(kernel, z)[:size]
+    np.testing.assert_allclose(forward_backward.occupancy(kernel, size, z), expected, atol=1e-10)
 
 
 @settings(max_examples=30)

@@ -1,15 +1,15 @@
 """Where each animal was at each occasion, given its whole history, averaged over some coefficients."""
 
 from collections.abc import Callable, Iterator
+from operator import itemgetter
 from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Array
 
 from jcrr import limits
+from jcrr.analysis import forward_backward
 from jcrr.errors import warn
-from jcrr.inference.compiling import Program
 from jcrr.model.model import Model
 from jcrr.model.padding import round_up
 from jcrr.model.stretch import Stretch
@@ -19,19 +19,16 @@ SPILL = 1e-4  # the share of a missing value's distribution that may lie on an e
 POSSIBLE = 1e-200  # an animal that is less likely than this to be alive has no value to describe
 
 
-@Program
-def _of_chunk(kernel: Any, chunk: Array, z: Array) -> Array:
-    return jax.tree.map(lambda array: array[chunk], kernel).occupancy(z)
-
-
 def by_chunk(
-    model: Model, z: np.ndarray, advance: Callable[..., None] = lambda: None
+    model: Model, z: np.ndarray, advance: Callable[..., None]
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Histories, and [history, occasion, slot] for them, from a plain model and [draw, coefficient]."""
+    chunks = jax.device_get(model.assembly.kernel)
     for chunk, stretch in enumerate(model.stretches):
+        kernel = jax.tree.map(itemgetter(chunk), chunks)
         total: Any = 0.0
         for draw in model.assembly.pad(z):
-            total = total + _of_chunk(model.assembly.kernel, chunk, draw)[: len(stretch.histories)]
+            total = total + forward_backward.occupancy(kernel, len(stretch.histories), draw)
             advance()
         occupancy = total / len(z)
         if isinstance(model.unobserved, Covariate):
