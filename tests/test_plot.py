@@ -88,6 +88,14 @@ def test_an_axis_of_occasions_has_their_weather_and_random_effects(smooth):
     np.testing.assert_allclose(points.get_ydata(), smooth.predict("phi", cells)["estimate"])
 
 
+def test_a_random_slope_is_drawn_at_a_stated_value(data):
+    fit = fitted(data, '~ s(time, bs="re", by=mass, sp=1000)')
+    (ax,) = jcrr.plot(fit).axes
+    cells = {"time": range(2001, 2006), "mass": float(ax.get_title("right").removeprefix("at mass = "))}
+    np.testing.assert_allclose(marks(ax, "estimate")[0].get_ydata(), fit.predict("phi", cells)["estimate"])
+    assert jcrr.plot(fitted(data, "~ sex * time")).get_figwidth() > ax.figure.get_figwidth() + 1
+
+
 def test_what_is_not_an_ordinary_estimate_is_not_drawn_as_one(data, yearly):
     (ax,) = jcrr.plot(yearly, "p").axes
     assert np.isnan(marks(ax, "estimate")[0].get_ydata()).tolist() == [False, True, False, False, True]

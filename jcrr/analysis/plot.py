@@ -84,6 +84,8 @@ def plot(
     if is_surface:
         colours, name = marks.surfaces(axes, drawn, layout.numbers, rug), wording.of_rate(result.model, rate)
         _figure(axes[0]).colorbar(colours, ax=axes, label=wording.literal(name)).outline.set_linewidth(0)
+    for each in axes[: 3 * is_new]:
+        canvas.widen(each)
     small_print = "; ".join(filter(None, [layout.statement, _omitted(layout, drawn)]))
     canvas.annotate(axes if is_new else axes[-1:], small_print)
     return _figure(axes[0])

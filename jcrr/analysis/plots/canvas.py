@@ -92,6 +92,13 @@ def annotate(axes: list[Axes], text: str) -> None:
         axes[0].set_title(f"{before}\n{wrapped}".strip(), loc="right", fontsize=8, color=GREY)
 
 
+def widen(ax: Axes) -> None:
+    """Give a new figure the width that a legend beside its axes takes from them."""
+    key, figure = ax.get_legend(), ax.figure
+    if key is not None and isinstance(figure, Figure) and key.get_bbox_to_anchor().x0 >= ax.bbox.x1 - 1:
+        figure.set_figwidth(figure.get_figwidth() + key.get_window_extent().width / figure.dpi)
+
+
 def legend(ax: Axes, rugs: int = 0, *, beside: bool = False) -> None:
     count = len(ax.get_legend_handles_labels()[1])
     if count > 6 or (count and beside):

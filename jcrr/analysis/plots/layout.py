@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
@@ -48,6 +48,10 @@ class Layout:
         self.numbers, self.factor = self._axis(self._choose_x() if x is None else x)
         self.along = self.factor.variables if self.factor else self.numbers
         self.random = self.factor is not None and bool(set(self.along) & set(self.roles.random))
+        if self.random:
+            self.roles = replace(
+                self.roles, variables=tuple(dict.fromkeys(self.roles.variables + self.roles.slopes))
+            )
         self.following = [name for name in self.roles.variables if self._follows(name)]
         fixed = set(self.along) & set(model.predictors[rate].fix_variables)
         names = list(dict.fromkeys([*self.roles.variables, *self.along, *self.at]))
@@ -63,7 +67,8 @@ class Layout:
         """The values at which the other variables are held."""
         held = {**self.held, **{name: values[0] for name, values in self.at.items() if len(values) == 1}}
         parts = [wording.of_value(name, value) for name, value in held.items()]
-        left = [name for name in self.roles.random if not self.random or name not in self.along]
+        shown = {*self.along, *self.roles.variables} if self.random else ()
+        left = [name for name in self.roles.random if name not in shown]
         return "; ".join(
             ["at " + ", ".join(parts)] * bool(parts) + [f"no random effect of {', '.join(left)}"] * bool(left)
         )

@@ -44,7 +44,9 @@ def curve(ax: Axes, x: np.ndarray, table: pd.DataFrame, piece: np.ndarray, pen: 
     x, table = x[rows], table.reset_index(drop=True).reindex(rows)
     note = table["note"].to_numpy()
     if band:
-        lower, upper = (_where(table, end, note != NOT_ESTIMABLE) for end in ("lower", "upper"))
+        lower, upper = (
+            _where(table, end, (note != NOT_ESTIMABLE) & (note != FIXED)) for end in ("lower", "upper")
+        )
         ax.fill_between(x, lower, upper, color=pen.colour, alpha=0.17, linewidth=0)
     style: dict[str, Any] = {"color": pen.colour, "linewidth": 1.8}
     y = _where(table, "estimate", note == "")

@@ -8,7 +8,7 @@ import numpy as np
 from jcrr.data.encounters import DEAD
 from jcrr.design.design import variables_of
 from jcrr.design.expressions import Expression
-from jcrr.design.smooths import Curve, Smooth
+from jcrr.design.smooths import Curve, Effects, Smooth
 from jcrr.design.steps import Steps
 from jcrr.design.terms import Parametric
 from jcrr.design.values import Frame, is_factor, take
@@ -25,7 +25,7 @@ def named(variable: str) -> Expression:
 
 @dataclass(frozen=True)
 class Roles:
-    """Random effects play no part, except in `random`."""
+    """Random effects play no part, except in the last two."""
 
     variables: tuple[str, ...]
     factors: tuple[Expression, ...]
@@ -36,6 +36,9 @@ class Roles:
     smooths: tuple[tuple[str, ...], ...]
     """The variables of each smooth."""
     random: tuple[str, ...]
+    """The variables whose levels have a random effect."""
+    slopes: tuple[str, ...]
+    """The other variables of the random effects."""
 
     @classmethod
     def of(cls, predictor: Predictor) -> "Roles":
@@ -53,13 +56,19 @@ class Roles:
                 smooths.append(tuple(name for part in term.shape.arguments for name in part.variables))
                 numerics += [term.multiplier] if term.multiplier else []
         numbers = [name for names in [*smooths, *(part.variables for part in numerics)] for name in names]
+        effects = [term for term in predictor.design.terms if term.random]
+        shapes = [
+            term.shape for term in effects if isinstance(term, Smooth) and isinstance(term.shape, Effects)
+        ]
+        random = [name for shape in shapes for factor in shape.levels.factors for name in factor.variables]
         return cls(
             variables=tuple(dict.fromkeys([*moves, *variables_of(terms)])),
             factors=tuple(dict.fromkeys([*by, *factors])),
             by=tuple(dict.fromkeys(by)),
             numbers=tuple(dict.fromkeys(numbers)),
             smooths=tuple(dict.fromkeys(tuple(dict.fromkeys(names)) for names in smooths)),
-            random=variables_of([term for term in predictor.design.terms if term.random]),
+            random=tuple(dict.fromkeys(random)),
+            slopes=tuple(name for name in variables_of(effects) if name not in random),
         )
 
 

@@ -3,6 +3,8 @@
 import re
 from typing import Any
 
+import numpy as np
+
 from jcrr.design.expressions import Expression
 from jcrr.design.values import level_name
 from jcrr.model.model import Model
@@ -57,6 +59,8 @@ def of_class(factor: Expression, level: Any, *, alone: bool = False) -> str:
     """A class with its variable's name, or `alone` under an axis that has the name."""
     name = of_factor(factor)
     ends = re.fullmatch(r"[\[(](.+),(.+)\)", str(level)) if factor.text.startswith("bins(") else None
+    if isinstance(level, bool | np.bool_) and not alone:
+        return name if level else f"not ({name})"
     if ends is None:
         return short(level_name(level), 24) if alone else of_value(name, level)
     low, high = ends.groups()
