@@ -46,7 +46,7 @@ class Approximation:
         return float(total) if np.isfinite(total) else -np.inf
 
     def unconstrained(self, y: np.ndarray) -> np.ndarray:
-        """The t of some y, by bisection, since each y rises or falls with its own t. 0 where there is none."""
+        """The t of some y, or 0 where there is none. Each y is monotone in its own t, so bisect."""
         if not self.prior.density.given:
             return y
         rises = np.diag(self.local(np.zeros(len(y))).jacobian) > 0

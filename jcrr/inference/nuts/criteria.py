@@ -33,8 +33,9 @@ def score(model: Model, draws: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
         rows[name] = -2 * animals @ held_out, 2 * np.sqrt(spread), animals @ (fitted - held_out)
     if (doubtful := (k > MOST_K) & (animals > 0)).any():
         warn(
-            f"LOO and WAIC are unreliable: {doubtful.sum()} of {len(k)} histories have a Pareto k above {MOST_K}, "
-            "so each sways the posterior alone. See `pointwise`; firmer priors or fewer parameters help."
+            f"LOO and WAIC are unreliable: {doubtful.sum()} of {len(k)} histories have a Pareto k above "
+            f"{MOST_K}, so each sways the posterior alone. See `pointwise`; firmer priors or fewer "
+            "parameters help."
         )
     return (
         pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se", "edf"]),

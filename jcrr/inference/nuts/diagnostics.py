@@ -44,8 +44,8 @@ def doubts(posterior: Posterior, target_accept: float, max_depth: int) -> Iterat
     if not posterior.converged:
         yield (
             f"Not converged: R-hat is above {MOST_R_HAT} for {(r_hat > MOST_R_HAT).sum()} of {len(r_hat)} "
-            f"parameters, and {r_hat.max():.3f} for `{names[r_hat.argmax()]}`. Raise `draws` and `warmup`. If "
-            "it stays high, the data may not determine that parameter: give it a firmer prior, or simplify."
+            f"parameters, and {r_hat.max():.3f} for `{names[r_hat.argmax()]}`. Raise `draws` and `warmup`. "
+            "If it stays high, the data may not determine that parameter: give it a firmer prior."
         )
     if ess.min() < LEAST_ESS:
         yield (
@@ -54,13 +54,13 @@ def doubts(posterior: Posterior, target_accept: float, max_depth: int) -> Iterat
         )
     if posterior.divergences:
         yield (
-            f"{posterior.divergences} of {total} draws diverged, so part of the posterior may be missed. Raise "
-            f"`target_accept` to {1 - (1 - target_accept) / 5:.4g}, or replace very vague priors by firmer ones."
+            f"{posterior.divergences} of {total} draws diverged, so part of the posterior may be missed. "
+            f"Raise `target_accept` to {1 - (1 - target_accept) / 5:.4g}, or make very vague priors firmer."
         )
     if (cut := int((posterior.steps >= 2**max_depth - 1).sum())) > 0.05 * total:
         yield (
-            f"{cut} of {total} trajectories were cut short at `max_depth={max_depth}`. Raise it, or give firmer "
-            "priors to what the data do not determine."
+            f"{cut} of {total} trajectories were cut short at `max_depth={max_depth}`. Raise it, or give "
+            "firmer priors to what the data do not determine."
         )
     if not posterior.grid_error < 2 * grids.TOLERANCE:
         yield (

@@ -20,7 +20,7 @@ class Chain(NamedTuple):
     v: Any
     key: Any
     tuning: Any
-    """The state of dual averaging: the log step size, its average, the mean shortfall, a count and a centre."""
+    """Dual averaging's log step size, its average, the mean shortfall, a count and a centre."""
 
 
 class Orders(NamedTuple):

@@ -118,8 +118,8 @@ class Posterior:
     def to_arviz(self, *, log_likelihood: str | None = "animal") -> Any:
         """An `InferenceData` under ArviZ 0.x, and a `DataTree` under 1.x.
 
-        `log_likelihood` has a column for each "animal", which is what ArviZ's own criteria assume, or just one
-        for each distinct "history". None leaves it out.
+        `log_likelihood` has a column for each "animal", which is what ArviZ's own criteria assume, or
+        one for each distinct "history". None leaves it out.
         """
         return export.to_arviz(self, log_likelihood)
 

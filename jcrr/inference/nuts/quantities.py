@@ -47,7 +47,7 @@ def catalogue(model: Model) -> dict[str, Quantities]:
 
 
 def cells_of(model: Model, predictor: Predictor, available: np.ndarray) -> tuple[np.ndarray, np.ndarray, str]:
-    """The coefficients that a prior on a rate replaces, a row over them for each cell, and words for the cells.
+    """The coefficients that a prior on a rate replaces, a row for each cell, and words for the cells.
 
     A prior on each cell is a density only where there is one coefficient for each cell. So this takes the
     largest such set of factor terms, and holds the other terms at 0.
@@ -61,8 +61,8 @@ def cells_of(model: Model, predictor: Predictor, available: np.ndarray) -> tuple
     best = max(_saturated(model, predictor, available), key=lambda found: len(found[0]), default=None)
     if best is None:
         raise ModelError(
-            f"A prior on `{name}` needs an intercept or a factor that has no other prior, and one coefficient "
-            f"for each cell. Put priors on its coefficients, as `{name}[*]`."
+            f"A prior on `{name}` needs an intercept or a factor that has no other prior, and one "
+            f"coefficient for each cell. Put priors on its coefficients, as `{name}[*]`."
         )
     at, matrix, inside = best
     rows = np.zeros((len(at), len(model.penalised)))

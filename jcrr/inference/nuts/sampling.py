@@ -84,7 +84,8 @@ def _check(
 ) -> None:
     if not isinstance(model, Model):
         raise ModelError(
-            f"`sample` takes a `jcrr.Model`, not a {type(model).__name__}. Write `jcrr.sample(jcrr.Model(data))`."
+            f"`sample` takes a `jcrr.Model`, not a {type(model).__name__}. "
+            "Write `jcrr.sample(jcrr.Model(data))`."
         )
     if not model.parameter_names:
         raise ModelError(
