@@ -123,28 +123,28 @@ def select(
 ) -> tuple[Optimum, np.ndarray, bool]:
     """The fit, its smoothing parameters, and whether they settled."""
     free, sp = chosen(problem), sp.copy()
-    optimum, previous, damping = (
-        maximise(problem, problem.penalty(sp), point),
-        np.zeros(free.sum()),
-        np.ones(free.sum()),
-    )
+    optimum = maximise(problem, problem.penalty(sp), point)
     if not free.any():
         return optimum, sp, True
+    moved, previous, damping = np.zeros(free.sum()), np.zeros(free.sum()), np.ones(free.sum())
     for turn in range(ROUNDS):
         if not np.isfinite(optimum.decrement):
             break
+        advance(note=f"smoothness, round {turn + 1}")
         criterion, log_sp = Criterion.at(problem, optimum.point, sp), np.log(sp[free])
         # Far up, the criterion is level, and a term that had become a straight line could never bend again.
         tries = (log_sp, np.minimum(log_sp, criterion.highest - 12))
         better = max((criterion.maximise(start) for start in tries), key=lambda found: round(found[1], 4))[0]
-        change = criterion.evaluate(better)[3] - criterion.evaluate(log_sp)[3]
-        advance(note=f"smoothness, round {turn + 1}")
-        if np.abs(change * damping).max() < SETTLED:
-            return optimum, sp, bool(np.abs(change).max() < 0.1)
-        swings = (
-            (change * previous < 0) & (np.abs(change) > 0.5 * np.abs(previous)) & (np.abs(change) > SETTLED)
-        )
-        damping, previous = np.where(swings, damping / 2, damping), change
-        sp[free] = np.exp(log_sp + damping * (better - log_sp))
+        step, change = better - log_sp, np.abs(criterion.evaluate(better)[3] - criterion.evaluate(log_sp)[3])
+        if (change * damping).max() < SETTLED:
+            return optimum, sp, bool(change.max() < 0.1)
+        swings = (step * previous < 0) & (np.abs(step) > 0.7 * np.abs(previous)) & (change > SETTLED)
+        # The first rounds often overshoot. Only a swing that lasts calls for shorter steps.
+        damping = np.where(swings & (turn > 3), damping / 2, damping)
+        # Near the fixed point the steps shrink by a steady ratio, so a secant goes most of the way at once.
+        steady = (np.abs(previous) < 1) & (moved * (previous - step) > 0)
+        gain = np.clip(np.divide(moved, previous - step, out=np.ones_like(step), where=steady), 0.3, 3)
+        moved, previous = np.minimum(gain, np.where(damping < 1, damping, np.inf)) * step, step
+        sp[free] = np.exp(log_sp + moved)
         optimum = maximise(problem, problem.penalty(sp), optimum.point)
     return optimum, sp, False

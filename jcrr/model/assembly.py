@@ -11,8 +11,8 @@ from scipy import sparse
 
 from jcrr.likelihood.objective import Objective
 from jcrr.model.forms import counts, plain, segments
-from jcrr.model.forms.chunk import Materials
-from jcrr.model.padding import padded_shape, stack
+from jcrr.model.forms.chunk import Materials, Pieces
+from jcrr.model.padding import aligned_zeros, padded_shape, stack, to_device
 from jcrr.model.stretch import Stretch
 
 
@@ -20,7 +20,7 @@ from jcrr.model.stretch import Stretch
 class Assembly:
     kernel: Any
     incidence: sparse.coo_array
-    """[history, chunk and piece]: how often a history has a piece."""
+    """[history, chunk and piece]: an entry of 1 for each time that a history has a piece."""
     chunks: int
     weights: np.ndarray
     """The animals with each history."""
@@ -29,13 +29,12 @@ class Assembly:
     effort: int
     """About how many numbers one chunk's likelihood computes."""
 
-    def counts(self, weights: np.ndarray) -> np.ndarray:
-        """[chunk, piece], from a weight for each history."""
-        return (self.incidence.T @ np.asarray(weights, float)).reshape(self.chunks, -1)
-
     def weighted(self, weights: np.ndarray) -> Objective:
-        with jax.enable_x64(), jax.ensure_compile_time_eval():
-            return Objective(self.kernel, jax.device_put(self.counts(weights)))
+        """From a weight for each history."""
+        history, piece = self.incidence.coords
+        counts = aligned_zeros((self.incidence.shape[1],), float)
+        np.add.at(counts, piece, np.asarray(weights, float)[history])
+        return Objective(self.kernel, to_device(counts.reshape(self.chunks, -1)))
 
     @cached_property
     def objective(self) -> Objective:
@@ -56,25 +55,25 @@ def assemble(materials: Materials, stretches: list[Stretch], form: str) -> Assem
     kernels, groups = map(list, zip(*(build(materials, stretch) for stretch in stretches), strict=True))
     # Small models of a family all pad to one shape, and so share one compiled program.
     least = 4 if len(stretches) > 1 else 128 if unobserved is None else 64
+    incidence = _incidence(groups, least, len(data.counts))
+    del groups
+    kernel = stack(kernels, least)
+    indices = sum(math.prod(leaf.shape[1:]) for leaf in jax.tree.leaves(kernel) if leaf.dtype == np.int32)
+    effort = indices * width // 4 * (width if form == "plain" else 1)
+    return Assembly(kernel, incidence, len(stretches), data.counts, materials.size, effort)
+
+
+def _incidence(groups: list[list[Pieces]], least: int, histories: int) -> sparse.coo_array:
     shapes = [
         padded_shape([part.shaped_like for part in parts], least) for parts in zip(*groups, strict=True)
     ]
     offsets = np.cumsum([0, *map(math.prod, shapes)])
-    rows = [part.history.astype(np.int32) for chunk in groups for part in chunk]
-    columns = [
-        at * offsets[-1] + offset + np.ravel_multi_index(part.position, shape)
-        for at, chunk in enumerate(groups)
-        for part, offset, shape in zip(chunk, offsets, shapes, strict=False)
-    ]
-    incidence = sparse.coo_array(
-        (np.ones(sum(map(len, rows))), (np.concatenate(rows), np.concatenate(columns))),
-        shape=(len(data.counts), len(groups) * offsets[-1]),
+    rows = np.concatenate([part.history for chunk in groups for part in chunk])
+    columns, filled = np.empty(len(rows), np.int64), 0
+    for at, chunk in enumerate(groups):
+        for part, offset, shape in zip(chunk, offsets, shapes, strict=False):
+            own = at * offsets[-1] + offset + np.ravel_multi_index(part.position, shape)
+            columns[filled : filled + len(own)], filled = own, filled + len(own)
+    return sparse.coo_array(
+        (np.ones(len(rows)), (rows, columns)), shape=(histories, len(groups) * offsets[-1])
     )
-    kernel = stack(kernels, least)
-    effort = (
-        sum(math.prod(leaf.shape[1:]) for leaf in jax.tree.leaves(kernel) if leaf.dtype == np.int32)
-        * width
-        // 4
-    )
-    effort *= width if form == "plain" else 1
-    return Assembly(kernel, incidence, len(groups), data.counts, materials.size, effort)

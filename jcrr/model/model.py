@@ -64,6 +64,7 @@ class Model:
             for name, each in self.predictors.items()
             if each.groups
         }
+        del cells  # as large as the data, and assembling needs the room
         self.basis = scaling.basis(self.predictors, typical, self.penalised)
         self.start = starting.start(
             self.variables, self.predictors, self.unobserved, typical, self.penalised, crude

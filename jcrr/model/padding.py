@@ -1,5 +1,6 @@
 """Arrays are padded to a few sizes, so that other formulas and other data reuse a compiled program."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -44,22 +45,35 @@ def padded_shape(leaves: Sequence[Any], least: int) -> tuple[int, ...]:
 
 
 def stack(chunks: list[Any], least: int) -> Any:
-    """One tree with a leading axis over the chunks, on the device. It empties `chunks` to bound memory."""
-    structure = jax.tree.structure(chunks[0])
-    columns = [list(leaves) for leaves in zip(*map(jax.tree.leaves, chunks), strict=True)]
-    chunks.clear()
-    stacked = []
-    while columns:
-        leaves = columns.pop(0)
-        shape, axis = padded_shape(leaves, least), getattr(leaves[0], "axis", None)
-        dtype = np.asarray(getattr(leaves[0], "array", leaves[0])).dtype
-        out = np.zeros((len(leaves), *shape), np.int32 if dtype.kind in "iu" else dtype)
-        while leaves:
-            array = np.asarray(getattr(leaves[-1], "array", leaves[-1]))
-            if axis is not None and array.size:
-                out[len(leaves) - 1] = array.take([0], axis=axis)
-            out[len(leaves) - 1, ...][tuple(slice(size) for size in array.shape)] = array
-            leaves.pop()
-        with jax.enable_x64(), jax.ensure_compile_time_eval():
-            stacked.append(jax.device_put(out))
-    return jax.tree.unflatten(structure, stacked)
+    """One tree with a leading axis over the chunks, on the device.
+
+    It empties `chunks` as it goes, newest first, so that the data are never in memory twice.
+    """
+    stacked = jax.tree.map(lambda *leaves: _room(leaves, least), *chunks)
+    while chunks:
+        for leaf, out in zip(jax.tree.leaves(chunks.pop()), jax.tree.leaves(stacked), strict=True):
+            array, own = np.asarray(getattr(leaf, "array", leaf)), out[len(chunks), ...]
+            if isinstance(leaf, Ragged) and array.size:
+                own[...] = array.take([0], axis=leaf.axis)
+            own[tuple(slice(size) for size in array.shape)] = array
+    return to_device(stacked)
+
+
+def _room(leaves: Sequence[Any], least: int) -> np.ndarray:
+    dtype = np.asarray(getattr(leaves[0], "array", leaves[0])).dtype
+    return aligned_zeros(
+        (len(leaves), *padded_shape(leaves, least)), np.int32 if dtype.kind in "iu" else dtype
+    )
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """On a CPU, JAX takes over an array that starts at a multiple of 64 bytes, and copies any other."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
+def to_device(tree: Any) -> Any:
+    # A user may first ask for the arrays inside a traced function, where they must not become tracers.
+    with jax.enable_x64(), jax.ensure_compile_time_eval():
+        return jax.device_put(tree)
