@@ -25,8 +25,12 @@ def check(problem: Problem, point: Point) -> tuple[float, np.ndarray | None]:
     error = abs(best - point.loglik)
     if error < TOLERANCE or count >= limits.GRID_POINTS or not np.isfinite(error):
         return error, None
-    finer = loglik((low, high))
-    too_narrow, coarseness = abs(best - finer) > TOLERANCE / 3, abs(finer - point.loglik)
-    refinement = 2.0 if coarseness > 1 else 1.4 if coarseness > TOLERANCE / 3 else 1.0
-    ends = wider if too_narrow else (low, high)
+    # Grids of the same size share the compiled program, so finding the cause costs little.
+    short_below = abs(best - loglik((low, wider[1]))) > TOLERANCE / 4
+    short_above = abs(best - loglik((wider[0], high))) > TOLERANCE / 4
+    coarseness = abs(loglik((low, high)) - point.loglik)
+    refinement = 2.0 if coarseness > 1 else 1.4
+    if coarseness < TOLERANCE / 4 and (short_below or short_above):
+        refinement = 1.0
+    ends = wider[0] if short_below else low, wider[1] if short_above else high
     return error, spaced(*ends, (grid[1] - grid[0]) / refinement)

@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 
 from jcrr.design.design import variables_of
+from jcrr.design.expressions import Expression
+from jcrr.design.terms import Parametric
 from jcrr.inference.intervals import BOUNDARY, NOT_ESTIMABLE
+from jcrr.inference.prediction import every_cell
 from jcrr.model.model import Model
 
 if TYPE_CHECKING:
@@ -78,8 +81,24 @@ def rate_tables(model: Model, predict: Callable[[str], pd.DataFrame]) -> Iterato
             or any(map(model.variables.is_continuous, predictor.variables))
         ):
             continue
-        if len(table := predict(name)) <= MOST_CELLS:
+        if len(table := _by_class(model, name, predict(name))) <= MOST_CELLS:
             yield name, table.set_axis([""] * len(table))
+
+
+def _by_class(model: Model, rate: str, table: pd.DataFrame) -> pd.DataFrame:
+    """With `bins(Age, ...)`, a row for each class in place of one for each age."""
+    predictor, names = model.predictors[rate], list(table.columns[: list(table).index("estimate")])
+    parts = {name: Expression(f"`{name}`") for name in predictor.fix_variables}
+    for term in predictor.design.terms:
+        classes = term.levels.factors if isinstance(term, Parametric) else ()
+        parts |= {factor.text.strip("`"): factor for factor in classes}
+        others = [x.variables for x in term.numerics] if isinstance(term, Parametric) else [term.variables]
+        parts |= {name: Expression(f"`{name}`") for variables in others for name in variables}
+    if set(parts) <= set(names):
+        return table
+    frame = every_cell(model, rate, names)[0]
+    keys = pd.DataFrame({text: part.evaluate(frame, len(table)) for text, part in parts.items()})
+    return keys.join(table.drop(columns=names)).drop_duplicates(list(parts)).sort_values(list(parts))
 
 
 def sections(tables: list[tuple[str, pd.DataFrame]]) -> list[str]:

@@ -14,7 +14,7 @@ MOST_STEPS = 2e6  # bounds the memory that building a chunk takes
 
 
 def deal(
-    variables: Variables, predictors: list[Predictor], unobserved: Unobserved | None, plain: bool
+    variables: Variables, predictors: list[Predictor], unobserved: Unobserved | None, plain: bool, points: int
 ) -> list[np.ndarray]:
     """The histories of each chunk. Those that can share their recursions stay together."""
     data, size = variables.data, len(variables.data.counts)
@@ -22,7 +22,8 @@ def deal(
     steps = float((data.n_occasions - data.first).sum())
     track, width = np.arange(size), max(predictors[-1].columns.stop, 64)
     if unobserved is not None:
-        values = len(data.state_names) or USUAL_GRID
+        # A grid may grow somewhat, as it does when it is checked, before the chunks must shrink.
+        values = len(data.state_names) or max(USUAL_GRID, 0.4 * points)
         own_moves = any(variables.is_continuous(name) for each in predictors[3:] for name in each.mentions)
         shared = not plain and not any(map(variables.is_continuous, names - {unobserved.name}))
         work = (data.last - data.first + 1).sum() if shared else steps

@@ -48,6 +48,7 @@ class Model:
         form: str = "fast",
     ) -> None:
         self.data = data
+        self.grid: np.ndarray | None = None
         self.specification = specify(data, {"phi": phi, "p": p, "r": r, "psi": psi}, process, link, fix, form)
         self.variables, self.unobserved = Variables(data), find_unobserved(data, process)
         crude = starting.crude_rates(data)
@@ -69,7 +70,6 @@ class Model:
         self.start = starting.start(
             self.variables, self.predictors, self.unobserved, typical, self.penalised, crude
         )
-        self.grid = None
         if isinstance(self.unobserved, Covariate):
             self.grid = grid.choose(self.unobserved, self.predictors, self.stretches[0], self.start)
         self.stretches = self._follow(list(self.predictors.values()))
@@ -120,12 +120,13 @@ class Model:
             state.update(data=data, variables=Variables(data), unobserved=unobserved)
         if data is not None or form is not None:
             del state["stretches"]
-            state["stretches"] = other._follow(list(self.predictors.values()))
+        state["stretches"] = other._follow(list(self.predictors.values()))
         state["assembly"] = other._assemble()
         return other
 
     def _follow(self, predictors: list[Predictor]) -> list[Stretch]:
-        chunks = deal(self.variables, predictors, self.unobserved, self.specification.form == "plain")
+        points = 0 if self.grid is None else len(self.grid)
+        chunks = deal(self.variables, predictors, self.unobserved, self.specification.form == "plain", points)
         if len(chunks) == len(stretches := vars(self).get("stretches", ())):
             return list(stretches)
         return [follow(self.variables, histories, predictors[1], self.unobserved) for histories in chunks]
