@@ -185,6 +185,7 @@ def test_likelihoods_of_other_observations_are_refused(simulated):
         (lambda data, fits: jcrr.compare(fits[0], "fit"), "A str cannot be ranked"),
         (lambda data, fits: jcrr.compare(fits, phi=["~ 1"]), "`phi` is for models"),
         (lambda data, fits: jcrr.compare(data, phii=["~ 1"]), "Did you mean `phi`"),
+        (lambda data, fits: jcrr.compare(data, ["~ 1"]), "with named lists"),
         (lambda data, fits: jcrr.compare(data, phi=[]), "empty list"),
         (lambda data, fits: jcrr.compare(data, smoothing="gcv"), "no smoothing method"),
         (lambda data, fits: jcrr.compare(fits, c_hat=0.8), "at least 1"),

@@ -66,6 +66,10 @@ def gather(given: tuple[Any, ...]) -> dict[str, Any]:
     if not members:
         raise ModelError("There are no models to compare. Pass fits, or data and lists of formulas.")
     for each in members:
+        if isinstance(each, Encounters):
+            raise ModelError(
+                'Data come alone, with named lists: `jcrr.compare(data, phi=["~ 1", "~ time"])`.'
+            )
         if not isinstance(each, Fit | Model) and not is_posterior(each):
             raise ModelError(
                 f"A {type(each).__name__} cannot be ranked. Pass results of `jcrr.fit` or of `jcrr.sample`: "

@@ -112,7 +112,8 @@ class _Passes:
             return logs
         own, moved = self.histories, np.full_like(logs, IMPOSSIBLE)
         natural = self.natural if source < target else self.natural.swapaxes(1, 2)
-        kind, known, ends = own.kind[rows, min(source, target)], *own.recorded[rows][:, [source, target]].T
+        kind = own.kind[rows, min(source, target)]
+        known, ends = own.recorded[rows, source], own.recorded[rows, target]
 
         form = np.einsum("hf,hfg->hg", own.features[rows[known], source], natural[kind[known]])
         moved[known] = logs[known, :1] + self._at_slots(form, rows[known], target)
