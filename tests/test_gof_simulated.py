@@ -7,6 +7,7 @@ from scipy import special, stats
 
 import jcrr
 from jcrr.analysis.forecasts import forecasts
+from jcrr.analysis.simulated_gof import SimulatedTest
 from jcrr.inference.problem import Problem
 from jcrr.simulation.population import population_of
 
@@ -79,6 +80,15 @@ def test_a_wrong_curve_is_named():
     assert right.tests.loc["by x", "p"] > 0.05
 
 
+def test_overdispersion_is_not_blamed_on_a_covariate():
+    simulated = pd.DataFrame({"encounters": np.linspace(20, 40, 99), "by x": np.linspace(10, 20, 99)})
+
+    def advice(*statistics):
+        return SimulatedTest(0 * simulated + statistics, simulated, ("",) * 99, False, ()).advice
+
+    assert "c_hat=2.00" in advice(60, 30) and "`s(x)`" in advice(30, 30) and "`s(x)`" in advice(60, 50)
+
+
 def test_groups_that_differ_are_found_when_named():
     data = jcrr.simulate(jcrr.Design(**SMALL | {"phi": [[0.4], [0.9]]}, groups={"sex": ["m", "f"]}), seed=1)
     assert jcrr.gof(jcrr.fit(jcrr.Model(data)), by="sex", replicates=30).c_hat > 1.5
@@ -90,3 +100,19 @@ def test_a_saturated_model_cannot_be_tested():
     assert np.isnan(test.p) and np.isnan(test.c_hat) and "say nothing" in test.advice
     with pytest.raises(jcrr.DataError, match="need no `replicates`"):
         jcrr.gof(data, replicates=5)
+
+
+def normal_posterior(fit, size=100):
+    """A posterior whose draws are the fit's normal approximation, which spares the sampler's compiling."""
+    draws = np.random.default_rng(0).multivariate_normal(fit.theta, fit.vcov, (1, size))
+    return replace(jcrr.sample(fit.model, prior_only=True, chains=1, draws=size), draws=draws)
+
+
+def test_a_predictive_check_finds_trap_happiness():
+    design = jcrr.Design(**SMALL | {"releases": [200] * 4 + [0], "p": lambda trap: 0.2 + 0.6 * trap})
+    data = jcrr.simulate(design, seed=0)
+    wrong, right = (normal_posterior(jcrr.fit(jcrr.Model(data, p=p))) for p in ("~ 1", "~ trap"))
+    assert jcrr.gof(wrong, replicates=40).p < 0.05 < jcrr.gof(right, replicates=40).p
+    assert "Raise `replicates`" in jcrr.gof(wrong, replicates=2).summary()
+    used = [jcrr.simulate(right, seed=seed, truth=True)[1].theta for seed in (1, 2)]
+    assert all((right.pooled == theta).all(axis=1).any() for theta in used) and not np.allclose(*used)

@@ -14,7 +14,7 @@ from jcrr.errors import ModelError, warn
 from jcrr.inference.fit import Fit
 from jcrr.inference.fitting import check_count
 from jcrr.progress import track
-from jcrr.simulation.resampling import Resampler, report
+from jcrr.simulation.resampling import Resampler, generator, report
 from jcrr.simulation.simulate import draw
 
 SATURATED = 1e-3  # a smaller statistic is the optimiser's tolerance
@@ -40,13 +40,7 @@ class SimulatedTest:
     @property
     def tests(self) -> pd.DataFrame:
         """`statistic`, its `expected` value and `p`: of the encounters, and then by each covariate."""
-        reached, expected = (self.simulated >= self.observed).sum(), self.simulated.mean()
-        p = (reached + 1) / (self.simulated.count() + 1)
-        columns = {
-            "statistic": self.observed.mean(),
-            "expected": expected,
-            "p": p.where(expected > SATURATED),
-        }
+        columns = {"statistic": self.observed.mean(), "expected": self.simulated.mean(), "p": self._p()}
         return pd.DataFrame(columns)
 
     @property
@@ -61,12 +55,16 @@ class SimulatedTest:
 
     @property
     def advice(self) -> str:
-        tests = self.tests["p"].iloc[1:]
+        # Overdispersion inflates every statistic, and is no reason to blame a covariate.
+        statistic, expected, _ = self.tests.iloc[0]
+        tests = self._p(max(statistic / expected, 1) if self.p < LEVEL else 1).iloc[1:]
         if tests.min() * len(tests) < LEVEL:  # Bonferroni's bound
             name = str(tests.idxmin()).removeprefix("by ")
             return f"The model misses the effect of `{name}`: try `s({name})`, or add it to another rate."
         if np.isnan(self.p):
             return "The model has a parameter for every cell, so these data say nothing about its fit."
+        if LEVEL * (len(self.failures) - self.failed + 1) <= 1:
+            return f"So few replicates cannot give a p below {LEVEL}. Raise `replicates`."
         if self.p >= LEVEL:
             return "The test shows no lack of fit."
         if self.predictive:
@@ -74,6 +72,10 @@ class SimulatedTest:
         if self.c_hat <= SEVERE:
             return f"The test shows lack of fit: if no more general model passes, use c_hat={self.c_hat:.2f}."
         return "The c-hat is too large for overdispersion alone: look for effects of time, age or group."
+
+    def _p(self, inflation: float = 1) -> pd.Series:
+        reached = (inflation * self.simulated >= self.observed).sum()
+        return ((reached + 1) / (self.simulated.count() + 1)).where(self.simulated.mean() > SATURATED)
 
     def summary(self) -> str:
         kind = "Posterior predictive check" if self.predictive else "Goodness of fit by parametric bootstrap"
@@ -124,8 +126,8 @@ def _refitted(fit: Fit, discrepancy: Discrepancy, replicates: int, seed: int) ->
 
 
 def _predicted(posterior: Any, discrepancy: Discrepancy, replicates: int, seed: int) -> Iterator[Pair]:
-    model, draws = posterior.model, posterior.draws.reshape(-1, posterior.draws.shape[-1])
+    model, draws = posterior.model, posterior.pooled
     order = np.random.default_rng(seed).permutation(len(draws))
     for number in range(replicates):
-        theta, rng = draws[order[number % len(draws)]], np.random.default_rng([seed, number, 1])
+        theta, rng = draws[order[number % len(draws)]], generator(seed, number)
         yield discrepancy(model.data, theta), discrepancy(draw(model, theta, rng), theta), ""

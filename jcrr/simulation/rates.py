@@ -54,9 +54,9 @@ def _evaluate(predictor: Predictor, theta: np.ndarray, limits: dict, frame: Fram
     if predictor.name != "psi":
         return np.where(np.isnan(fixed), LINKS[predictor.link].inverse(eta), fixed)
     count = len(frame["to"].categories)
-    fixed, eta, stay = (each.reshape(-1, count) for each in (fixed, eta, stays(frame)))
-    eta = np.where(np.isnan(fixed) | stay, eta, -np.inf)
-    odds, left = np.exp(eta - eta.max(axis=1, keepdims=True)), np.maximum(1 - np.nansum(fixed, axis=1), 0)
+    log_odds = np.where(np.isnan(fixed) | stays(frame), eta, -np.inf).reshape(-1, count)
+    odds, fixed = np.exp(log_odds - log_odds.max(axis=1, keepdims=True)), fixed.reshape(-1, count)
+    left = np.maximum(1 - np.nansum(fixed, axis=1), 0)
     return (np.nan_to_num(fixed) + odds * (left / odds.sum(axis=1))[:, None]).ravel()
 
 

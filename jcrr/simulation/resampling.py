@@ -77,7 +77,7 @@ class Resampler:
         return Resample(problem, theta, truth, found.sp, "" if found.converged else NOT_CONVERGED)
 
     def _draw(self, number: int) -> tuple[Replicate, np.ndarray]:
-        fit, rng = self.fit, np.random.default_rng([self.seed, number])
+        fit, rng = self.fit, generator(self.seed, number)
         if not self.parametric:
             counts, weights = fit.model.data.counts, np.zeros(len(fit.model.data.counts))
             for rows in self._strata:
@@ -104,6 +104,11 @@ class Resampler:
         codes = [model.data.first, *(model.variables.coded(str(name))[0] for name in groups)]
         stratum = distinct(codes, len(model.data.counts))[0]
         return np.split(np.argsort(stratum, kind="stable"), np.cumsum(np.bincount(stratum))[:-1])
+
+
+def generator(seed: int, number: int) -> np.random.Generator:
+    """A replicate's own stream, which differs from that of data simulated with the same seed."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
 
 
 def is_array(fit: Fit) -> bool:

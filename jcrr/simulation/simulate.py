@@ -47,7 +47,7 @@ def simulate(source: Any, *, seed: Any, truth: bool = False, new_effects: bool =
     elif new_effects:
         raise ModelError("`new_effects` is for fits. A posterior's draw has its own random effects.")
     else:
-        theta = rng.choice(source.draws.reshape(-1, source.draws.shape[-1]))
+        theta = rng.choice(source.pooled)
     data, hidden = live(population_of(source.model, theta), rng)
     return (data, replace(hidden, theta=theta)) if truth else data
 
