@@ -84,7 +84,7 @@ def test_overdispersion_is_not_blamed_on_a_covariate():
     simulated = pd.DataFrame({"encounters": np.linspace(20, 40, 99), "by x": np.linspace(10, 20, 99)})
 
     def advice(*statistics):
-        return SimulatedTest(0 * simulated + statistics, simulated, ("",) * 99, False, ()).advice
+        return SimulatedTest(0 * simulated + list(statistics), simulated, ("",) * 99, False, ()).advice
 
     assert "c_hat=2.00" in advice(60, 30) and "`s(x)`" in advice(30, 30) and "`s(x)`" in advice(60, 50)
 
