@@ -42,7 +42,9 @@ def replicate(seed, study):
         "var(phi[s(x)])": vague,
         "var(phi[(1 | time)])": vague,
     }
-    posterior = jcrr.sample(model, priors=priors, chains=2, draws=1500, warmup=300, seed=seed)
+    posterior = jcrr.sample(
+        model, priors=priors, chains=2, draws=1500, warmup=300, target_accept=0.8, seed=seed
+    )
     curve = posterior.predict("phi", {"x": x}, random=False)[["x", "estimate", "lower", "upper"]]
     return curve.assign(truth=expit(logit), r_hat=posterior.r_hat.max(), divergences=posterior.divergences)
 

@@ -1,12 +1,15 @@
 """Priors are what their names and the summary say, as seen in draws from the prior alone."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpyro import distributions as dist
 from scipy import stats
-from scipy.special import expit
+from scipy.special import expit, logit
 
 import jcrr
+from jcrr.inference.nuts.density import local
+from jcrr.inference.nuts.priors import prior_of
 from jcrr.inference.prediction import request
 
 X = np.array([0.3, -1.2, 2.0, 0.9, -0.4, 1.4, -2.1, 0.1])
@@ -51,8 +54,6 @@ def test_default_priors_ignore_a_covariates_units_and_origin(formula):
 
 
 def test_default_priors_ignore_the_units_of_a_process(simulated):
-    import pandas as pd
-
     voles, drawn = pd.read_csv(simulated / "voles.csv", dtype={"ch": str}), []
     for unit in (1, 1000):
         table = voles.assign(**{name: voles[name] * unit for name in voles.columns[1:]})
@@ -116,6 +117,55 @@ def test_a_given_sp_is_kept():
     assert_follows(9 * draws.pooled**2 @ weights, stats.chi2(3))
     with pytest.raises(jcrr.ModelError, match="fixes the SD"):
         prior(model, {"sd(phi[s(x)])": dist.HalfNormal(1)})
+
+
+def test_a_dirichlet_prior_on_moves():
+    design = jcrr.Design([[30, 30, 0]] * 3, phi=0.8, p=0.7, psi=0.2, states=["A", "B", "C"])
+    fix = {"psi": {"state == 'A' and to == 'C'": 0}}
+    model = jcrr.Model(jcrr.simulate(design, seed=1), psi="~ 0 + state:to:time", fix=fix)
+    priors = {"psi": dist.Dirichlet(np.arange(1.0, 10).reshape(3, 3))}
+    cells = request(model, "psi", {"state": ["A", "B", "C"], "to": ["B", "B", "A"], "time": 2})
+    values = cells.values(prior(model, priors).pooled)
+    for column, shape in zip(values.T, [(2, 1), (5, 10), (7, 17)], strict=True):
+        assert_follows(column, stats.beta(*shape))
+
+    built, differences = prior_of(model, priors), []
+    for t in np.pad(np.random.default_rng(0).normal(size=(3, 10)), ((0, 0), (2, 0))):
+        every = request(model, "psi", pd.DataFrame({"state": list("AABBCC"), "time": [1, 2] * 3}))
+        shares = every.values(model.basis @ built.scaled(t)).reshape(6, 3)
+        rows = [(row[row > 0], np.arange(1, 4)[row > 0] + 3 * (at // 2)) for at, row in enumerate(shares)]
+        expected = sum(stats.dirichlet.logpdf(*row) + np.log(row[0]).sum() for row in rows)
+        differences.append(local(built.density, t, 0 * t).log_density - expected)
+    assert np.ptp(differences) < 1e-9
+    with pytest.raises(jcrr.ModelError, match="must be a Dirichlet with 3"):
+        prior(model, {"psi": dist.Beta(1, 1)})
+
+
+@pytest.mark.parametrize(
+    ("name", "ours", "theirs"),
+    [
+        ("p[intercept]", dist.TruncatedNormal(1.0, 2.0, low=0.0), stats.truncnorm(-0.5, np.inf, 1, 2)),
+        ("p[intercept]", dist.StudentT(3, 0, 2), stats.t(3, 0, 2)),
+        ("p[intercept]", dist.LogNormal(0, 1), stats.lognorm(1)),
+        ("p[*]", dist.MultivariateNormal(np.ones(1), 4 * np.eye(1)), stats.norm(1, 2)),
+        (
+            "p",
+            dist.TransformedDistribution(dist.Normal(1, 2), dist.transforms.SigmoidTransform()),
+            stats.norm(1, 2),
+        ),
+        ("p", "flat", stats.logistic()),
+    ],
+)
+def test_the_density_has_its_jacobian(name, ours, theirs):
+    """`theirs` is what the prior implies for logit p."""
+    model = jcrr.Model(data(), phi=0.7)
+    built, differences = prior_of(model, {name: ours}), []
+    for t in logit([[0.1], [0.5], [0.8]]):
+        at = local(built.density, t, 0 * t)
+        differences.append(
+            at.log_density - np.log(at.jacobian[0]) - theirs.logpdf(model.basis @ built.scaled(at.y))
+        )
+    assert np.ptp(differences) < 1e-6
 
 
 def test_very_vague_priors_still_give_a_summary(model):

@@ -62,10 +62,9 @@ def test_the_petrels_agree_with_jags(real):
     priors |= {"var(phi[s(SOI)])": variance, "var(phi[(1 | time)])": variance}
     found = jcrr.sample(petrels(real), priors=priors, seed=1)
     ours = [*found.coef["estimate"][["phi[intercept]", "phi[s(SOI).1]", "p[trap]"]], *found.smoothing["sd"]]
-    # The medians of benchmarks/petrel_spline.R, within about three of its Monte Carlo errors.
-    assert (
-        np.abs(np.subtract(ours, [2.97, -0.42, 0.70, 0.13, 0.71])) < [0.08, 0.07, 0.015, 0.025, 0.02]
-    ).all()
+    # The medians of benchmarks/petrel_spline.R at 50,000 iterations, and the errors that its ESS implies.
+    theirs, errors = [2.994, -0.399, 0.703, 0.161, 0.709], [0.052, 0.039, 0.002, 0.017, 0.005]
+    assert (np.abs(np.subtract(ours, theirs)) < 3 * np.array(errors)).all()
 
 
 def dippers(real):

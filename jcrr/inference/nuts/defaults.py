@@ -42,7 +42,7 @@ def of_coefficients(model: Model, predictor: Predictor, matrix: np.ndarray) -> I
             systematic[:, columns] *= ~penalised[columns]
     # A column has mean square 1, so its coordinate is the typical size of what it adds.
     directions, rank = np.zeros(matrix.shape), 0
-    for columns in design.slices:
+    for term, columns in zip(design.terms, design.slices, strict=True):
         own, before = np.r_[columns][~penalised[columns]], rank
         if not own.size:
             continue
@@ -61,12 +61,13 @@ def of_coefficients(model: Model, predictor: Predictor, matrix: np.ndarray) -> I
         sd = size / np.sqrt(max(rank - before, 1))
         whole = np.zeros((len(own), len(model.penalised)))
         whole[:, predictor.columns] = rows / sd
-        what = (
-            f"Normal(0, {size:.3g}) on its effect"
-            if before
-            else f"Normal({centre:.3g}, {size:.3g}) on the level"
+        part = "its unpenalised part" if term.penalties else "its effect"
+        text = (
+            f"Normal(0, {size:.3g}) on {part}" if before else f"Normal({centre:.3g}, {size:.3g}) on the level"
         )
-        yield Default(own + predictor.offset, whole, centre * constant / sd, what)
+        yield Default(
+            own + predictor.offset, whole, centre * constant / sd, f"{predictor.name}[{term.label}] ~ {text}"
+        )
 
 
 def sd_scale(predictor: Predictor, matrix: np.ndarray, weights: np.ndarray) -> float:

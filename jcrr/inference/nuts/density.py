@@ -48,6 +48,21 @@ class Given:
     link: str = field(metadata={"static": True})
 
 
+class Moves(NamedTuple):
+    """Dirichlet priors. Here t and y are both the log-odds of a move against staying put."""
+
+    at: Int[Array, "origin state"]
+    free: Float[Array, "origin state"]
+    """1 where `at` is a position: not for staying put, nor for a fixed move."""
+    concentration: Float[Array, "origin state"]
+    """0 for a fixed move."""
+
+    def log_density(self, t: Array) -> Array:
+        # The Jacobian is the product of the shares, which cancels the -1 in each of Dirichlet's exponents.
+        odds = jnp.where(self.concentration > 0, self.free * t[self.at], -1e30)
+        return (self.concentration * jax.nn.log_softmax(odds)).sum()
+
+
 class Shear(NamedTuple):
     """Some directions of t are measured from an anchor, in units that grow as a rate nears 0."""
 
@@ -71,7 +86,8 @@ class Density(NamedTuple):
     normal: Float[Array, " quantity"]
     """1 where y is standard normal by default."""
     half_t: Float[Array, " quantity"]
-    """1 where exp(y) is half-t by default. A penalised coefficient is in none of the three."""
+    """1 where exp(y) is half-t by default. A penalised coefficient is in none of these."""
+    moves: Moves | None = None
     shear: Shear | None = None
 
     def evaluate(self, t: Float[Array, " quantity"]) -> tuple[Float[Array, ""], Float[Array, " quantity"]]:
@@ -85,6 +101,8 @@ class Density(NamedTuple):
     def _plain(self, t: Array) -> tuple[Array, Array]:
         tail = jax.nn.softplus(2 * t - jnp.log(SD_FREEDOM))
         total, y = self.half_t @ (t - (SD_FREEDOM + 1) / 2 * tail) - 0.5 * self.normal @ t**2, t
+        if self.moves is not None:
+            total += self.moves.log_density(t)
         for each in self.given:
             transform, free = biject_to(each.distribution.support), t[each.at]
             value = transform(free)

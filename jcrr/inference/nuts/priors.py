@@ -1,17 +1,18 @@
 """A model's prior: the user's distributions where they are given, and the defaults elsewhere."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from jcrr.errors import ModelError, suggest
-from jcrr.inference.nuts import defaults, distributions
-from jcrr.inference.nuts.density import SD_FREEDOM, Density, Given, draw_given
+from jcrr.inference.nuts import defaults, distributions, moves
+from jcrr.inference.nuts.density import SD_FREEDOM, Density, Given, Moves, draw_given
 from jcrr.inference.nuts.quantities import Quantities, catalogue, cells_of
 from jcrr.inference.problem import Problem
 from jcrr.model.model import Model
+from jcrr.model.predictor import Predictor
 
 MOST_LISTED = 40  # names, in an error
 
@@ -51,6 +52,8 @@ class Prior:
         y = np.where(np.asarray(self.density.half_t) > 0, half_t, random.standard_normal(shape))
         for given in self.density.given:
             y[:, given.at] = draw_given(given, random.integers(2**32, size=(count, 2), dtype=np.uint32))
+        if self.density.moves is not None:
+            moves.draw(self.density.moves, y, random)
         # Very vague priors, such as InverseGamma(0.001, 0.001), have draws beyond what a double can hold.
         y = np.nan_to_num(y, nan=np.nan, posinf=200.0, neginf=-200.0)
         y[:, len(self.offset) :] = np.clip(y[:, len(self.offset) :], -200.0, 200.0)
@@ -59,63 +62,85 @@ class Prior:
         return y
 
 
-def prior_of(model: Model, priors: Mapping[str, Any] | None) -> Prior:
-    size, sampled = len(model.penalised), np.array([each.sp is None for each in model.penalties], bool)
-    rows, centres = np.diag(1 / np.where(model.penalised, np.diag(model.basis), 1.0)), np.zeros(size)
-    owner = np.full(size + sampled.sum(), "", object)
-    given, lines, improper = [], [], []
-    for name, wanted, distribution in _matched(model, priors):
-        at, text = _unclaimed(name, wanted, owner), ""
+@dataclass
+class _Draft:
+    """A prior, while its parts are gathered. The coefficients' y is `rows @ theta - centres`."""
+
+    model: Model
+    given: list[Given] = field(default_factory=list)
+    moves: Moves | None = None
+    lines: list[str] = field(default_factory=list)
+    improper: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        model = self.model
+        self.size, self.sampled = len(model.basis), [each for each in model.penalties if each.sp is None]
+        self.rows = np.diag(1 / np.where(model.penalised, np.diag(model.basis), 1.0))
+        self.owner = np.full(self.size + len(self.sampled), "", object)
+        self.normal, self.half_t = np.zeros((2, len(self.owner)))
+        self.centres, self.sd_offset = np.zeros(self.size), np.zeros(len(self.sampled))
+
+    def add_given(self, name: str, wanted: Quantities, prior: Any) -> None:
+        at, text = _unclaimed(name, wanted, self.owner), ""
         if wanted.predictor is not None:
-            at, cells, text = cells_of(model, wanted.predictor, at)
-            rows[at] = cells
-        distribution = distributions.checked(name, distribution, wanted.link, len(at))
-        owner[at] = name
-        given.append(Given(distribution, at, wanted.link))
-        lines.append(f"{name} ~ {distributions.in_words(distribution)}{text}")
-        improper += [] if distributions.is_proper(distribution) else [name]
+            cells = cells_of(self.model, wanted.predictor, at)
+            at, text = cells.at, cells.text
+            self.rows[np.ix_(at, at)] = cells.matrix
+        if moves.are_shared(self.model, name, prior):
+            self.moves = moves.dirichlet(self.model, cells, prior)
+        else:
+            prior = distributions.checked(name, prior, wanted.link, len(at))
+            self.given.append(Given(prior, at, wanted.link))  # type: ignore[arg-type]
+        self.owner[at] = name
+        self.lines.append(f"{name} ~ {distributions.in_words(prior)}{text}")
+        if not distributions.is_proper(prior):
+            self.improper.append(name)
 
-    normal, half_t, sd_offset = np.zeros(len(owner)), np.zeros(len(owner)), []
-    for predictor in model.predictors.values():
-        if not predictor.design.names:
-            continue
-        typical = defaults.typical_rows(model, predictor)
-        labels = np.repeat(
-            *zip(*((term.label, len(term.names)) for term in predictor.design.terms), strict=True)
-        )
-        for default in defaults.of_coefficients(model, predictor, typical):
-            if (left := owner[default.at] == "").any():
+    def add_defaults(self, predictor: Predictor) -> None:
+        typical = defaults.typical_rows(self.model, predictor)
+        for default in defaults.of_coefficients(self.model, predictor, typical):
+            if (left := self.owner[default.at] == "").any():
                 at = default.at[left]
-                rows[at], centres[at], normal[at] = default.rows[left], default.centres[left], 1.0
-                lines.append(
-                    f"{predictor.name}[{labels[at[0] - predictor.offset]}] ~ {default.text} (default)"
+                self.rows[at], self.centres[at], self.normal[at] = (
+                    default.rows[left],
+                    default.centres[left],
+                    1,
                 )
-        for penalty in model.penalties:
-            if not penalty.weights[predictor.columns].any():
-                continue
-            if penalty.sp is None and owner[size + len(sd_offset)]:
-                sd_offset.append(0.0)
-            elif penalty.sp is None:
+                self.lines.append(f"{default.text} (default)")
+        for at, penalty in enumerate(self.sampled):
+            if penalty.weights[predictor.columns].any() and not self.owner[self.size + at]:
                 scale = defaults.sd_scale(predictor, typical, penalty.weights)
-                half_t[size + len(sd_offset)] = 1.0
-                sd_offset.append(np.log(scale))
-                lines.append(f"sd({penalty.label}) ~ half-t({SD_FREEDOM:g}) with scale {scale:.3g} (default)")
-            elif penalty.sp:
-                lines.append(f"sd({penalty.label}) = {penalty.sp**-0.5:.4g}, from `sp`")
+                self.half_t[self.size + at], self.sd_offset[at] = 1, np.log(scale)
+                self.lines.append(
+                    f"sd({penalty.label}) ~ half-t({SD_FREEDOM:g}) with scale {scale:.3g} (default)"
+                )
 
-    rows = rows @ model.basis
-    lengths = np.linalg.norm(rows, axis=1)
-    matrix, weights = np.linalg.inv(rows / lengths[:, None]) / lengths, Problem(model).penalty_weights
-    return Prior(
-        density=Density(tuple(given), normal, half_t),  # type: ignore[arg-type]
-        matrix=matrix,
-        offset=matrix @ centres,
-        held=np.array([each.sp or 0.0 for each in model.penalties]) @ weights,
-        weights=weights[sampled],
-        sd_offset=np.array(sd_offset),
-        lines=tuple(lines),
-        improper=tuple(improper),
-    )
+    def finish(self) -> Prior:
+        penalties, weights = self.model.penalties, Problem(self.model).penalty_weights
+        rows = self.rows @ self.model.basis
+        lengths = np.linalg.norm(rows, axis=1)
+        matrix = np.linalg.inv(rows / lengths[:, None]) / lengths
+        held = [f"sd({each.label}) = {each.sp**-0.5:.4g}, from `sp`" for each in penalties if each.sp]
+        return Prior(
+            density=Density(tuple(self.given), self.normal, self.half_t, self.moves),
+            matrix=matrix,
+            offset=matrix @ self.centres,
+            held=np.array([each.sp or 0.0 for each in penalties]) @ weights,
+            weights=weights[np.array([each.sp is None for each in penalties], bool)],
+            sd_offset=self.sd_offset,
+            lines=(*self.lines, *held),
+            improper=tuple(self.improper),
+        )
+
+
+def prior_of(model: Model, priors: Mapping[str, Any] | None) -> Prior:
+    draft = _Draft(model)
+    for name, wanted, prior in _matched(model, priors):
+        draft.add_given(name, wanted, prior)
+    for predictor in model.predictors.values():
+        if predictor.design.names:
+            draft.add_defaults(predictor)
+    return draft.finish()
 
 
 def _matched(model: Model, priors: Any) -> list[tuple[str, Quantities, Any]]:

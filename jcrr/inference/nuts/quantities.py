@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jcrr.design.design import variables_of
+from jcrr.design.expressions import Expression
+from jcrr.design.terms import Parametric
+from jcrr.design.values import Frame, take
 from jcrr.errors import ModelError
 from jcrr.model.model import Model
 from jcrr.model.predictor import Predictor
@@ -46,53 +48,48 @@ def catalogue(model: Model) -> dict[str, Quantities]:
     }
 
 
-def cells_of(model: Model, predictor: Predictor, available: np.ndarray) -> tuple[np.ndarray, np.ndarray, str]:
-    """The coefficients that a prior on a rate replaces, a row for each cell, and words for the cells.
+class Cells(NamedTuple):
+    """Cells of a rate, and as many coefficients `at`. The cells' linear predictors are `matrix @ theta[at]`."""
+
+    at: np.ndarray
+    matrix: np.ndarray
+    frame: Frame
+    factors: tuple[Expression, ...]
+    text: str
+
+
+def cells_of(model: Model, predictor: Predictor, available: np.ndarray) -> Cells:
+    """The cells that a prior on a rate is for.
 
     A prior on each cell is a density only where there is one coefficient for each cell. So this takes the
     largest such set of factor terms, and holds the other terms at 0.
     """
-    name = predictor.name
-    if name == "psi" and (len(model.data.state_names) > 2 or predictor.fixes):
-        raise ModelError(
-            "The moves from a state share one probability, so they cannot each have a prior. "
-            "Put one on their log-odds against staying, as `psi[*]`."
-        )
-    best = max(_saturated(model, predictor, available), key=lambda found: len(found[0]), default=None)
+    best = max(_saturated(model, predictor, available), key=lambda cells: len(cells.at), default=None)
     if best is None:
         raise ModelError(
-            f"A prior on `{name}` needs an intercept or a factor that has no other prior, and one "
-            f"coefficient for each cell. Put priors on its coefficients, as `{name}[*]`."
+            f"A prior on `{predictor.name}` needs an intercept or a factor that has no other prior, and one "
+            f"coefficient for each cell. Put priors on its coefficients, as `{predictor.name}[*]`."
         )
-    at, matrix, inside = best
-    rows = np.zeros((len(at), len(model.penalised)))
-    rows[:, at] = matrix
-    variables = variables_of(inside)
-    others = [
-        term.label
-        for term in predictor.design.terms
-        if term.names and term.label not in {t.label for t in inside}
-    ]
-    text = f" for each {' and '.join(variables)}" if variables else ""
-    return at, rows, text + (f", without the effect of {', '.join(others)}" if others else "")
+    return best
 
 
-def _saturated(
-    model: Model, predictor: Predictor, available: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray, list]]:
+def _saturated(model: Model, predictor: Predictor, available: np.ndarray) -> Iterator[Cells]:
+    design, cells = predictor.design, model.cells(predictor.name).free()
+    spans = [np.r_[columns] + predictor.offset for columns in design.slices]
     factors = [
         (term, at)
-        for term, columns in zip(predictor.design.terms, predictor.design.slices, strict=True)
-        if (at := np.r_[columns] + predictor.offset).size
-        and np.isin(at, available).all()
-        and not getattr(term, "numerics", True)
+        for term, at in zip(design.terms, spans, strict=True)
+        if isinstance(term, Parametric) and not term.numerics and at.size and np.isin(at, available).all()
     ]
-    cells = model.cells(predictor.name).free()
     for widest, _ in factors:
         inside = [pair for pair in factors if set(pair[0].variables) <= set(widest.variables)]
         frame, size = cells.rows(widest.variables)
         matrix = np.hstack([term.columns(frame, size) for term, _ in inside])
         # Read from the last column, the rows sort into the order of the coefficients.
-        matrix = np.unique(matrix[:, ::-1], axis=0)[:, ::-1]
-        if len(matrix) == matrix.shape[1] == np.linalg.matrix_rank(matrix):
-            yield np.concatenate([at for _, at in inside]), matrix, [term for term, _ in inside]
+        rows = np.unique(matrix[:, ::-1], axis=0, return_index=True)[1]
+        if len(rows) == matrix.shape[1] == np.linalg.matrix_rank(matrix[rows]):
+            labels, own = {term.label for term, _ in inside}, widest.levels.factors
+            others = [term.label for term in design.terms if term.names and term.label not in labels]
+            text = f" for each {':'.join(factor.text for factor in own)}" if own else ""
+            text += f", without the effect of {', '.join(others)}" if others else ""
+            yield Cells(np.concatenate([at for _, at in inside]), matrix[rows], take(frame, rows), own, text)

@@ -1,0 +1,49 @@
+"""A Dirichlet prior on where an animal goes from each state."""
+
+from typing import Any
+
+import numpy as np
+from numpyro.distributions import Dirichlet
+
+from jcrr.design.values import as_factor, distinct
+from jcrr.errors import ModelError
+from jcrr.inference.nuts.density import Moves
+from jcrr.inference.nuts.quantities import Cells
+from jcrr.model.model import Model
+
+
+def are_shared(model: Model, name: str, prior: Any) -> bool:
+    """With two states there is one move from each, and any prior on a probability will do."""
+    return name == "psi" and (len(model.data.state_names) > 2 or isinstance(prior, Dirichlet))
+
+
+def dirichlet(model: Model, cells: Cells, prior: Any) -> Moves:
+    """Staying put and the free moves share whatever probability the fixed moves leave."""
+    count, factors = len(model.data.state_names), {factor.text: factor for factor in cells.factors}
+    if not isinstance(prior, Dirichlet) or prior.shape() not in ((count,), (count, count)):
+        raise ModelError(
+            f"The moves from a state share one probability, so the prior for `psi` must be a Dirichlet with "
+            f"{count} concentrations, or {count} rows of them. Or put one on the log-odds, as `psi[*]`."
+        )
+    if not {"state", "to"} <= set(factors):
+        raise ModelError("A prior on `psi` needs a coefficient for each move, as in `psi='~ 0 + state:to'`.")
+    codes = {
+        text: as_factor(factor.evaluate(cells.frame, len(cells.at))).codes.astype(int)
+        for text, factor in factors.items()
+    }
+    to = codes.pop("to")
+    origin, first = distinct(list(codes.values()), len(to))
+    state, free = codes["state"][first], np.zeros((len(first), count))
+    at, possible = np.zeros(free.shape, int), np.eye(count, dtype=bool)[state]
+    at[origin, to], free[origin, to], possible[origin, to] = cells.at, 1.0, True
+    concentration = np.broadcast_to(np.asarray(prior.concentration, float), (count, count))[state]
+    return Moves(at, free, concentration * possible)  # type: ignore[arg-type]
+
+
+def draw(moves: Moves, y: np.ndarray, random: np.random.Generator) -> None:
+    """Fill in the log-odds of each move against staying, in [draw, quantity]."""
+    for at, free, concentration in zip(*map(np.asarray, moves), strict=True):
+        possible = concentration > 0
+        logs = np.log(np.maximum(random.dirichlet(concentration[possible], len(y)), 1e-300))
+        moving = free[possible] > 0
+        y[:, at[free > 0]] = logs[:, moving] - logs[:, ~moving]
