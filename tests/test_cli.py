@@ -212,6 +212,18 @@ def test_messages_name_flags(run, simulated):
     assert '--process "AR1(mass)"' in run(f"fit {simulated}/voles.csv --phi '~ mass'")[2]
 
 
+def test_a_covariate_is_not_taken_for_a_flag(run):
+    Path("pools.csv").write_text("ch,pool\n110,1\n101,\n111,2\n")
+    assert "`phi` needs `pool`" in run("fit pools.csv --phi '~ pool'")[2]
+    assert "uses `seed`" in run("fit pools.csv --phi '~ seed'")[2]
+
+
+def test_a_long_study_is_described_by_the_wait_for_a_recapture(run):
+    Path("long.csv").write_text("ch,freq\n" + f"0101{'0' * 46},3\n01{'0' * 47}1,2\n")
+    rows = [line.split() for line in run("describe long.csv --coding live")[1].splitlines()]
+    assert ["2", "5", "0", "3", *["0"] * 10, "2"] in rows
+
+
 class Page(HTMLParser):
     def __init__(self, html):
         super().__init__()

@@ -72,6 +72,8 @@ def test_a_loaded_fit_serves_the_other_verbs(fit, saved, tmp_path):
     assert jcrr.simulate(loaded, seed=1).equals(jcrr.simulate(fit, seed=1))
     assert jcrr.compare(loaded, fit)["delta"].max() < 1e-9
     pd.testing.assert_frame_equal(jcrr.decode(loaded).histories, jcrr.decode(fit).histories)
+    cell = {"sex": "z"}
+    pd.testing.assert_frame_equal(*(jcrr.profile(each, "p", cell) for each in (loaded, fit)), atol=1e-4)
     one, other = (jcrr.bootstrap(each, 4, seed=1) for each in (loaded, fit))
     pd.testing.assert_frame_equal(one.predict("p"), other.predict("p"), atol=1e-4)
     jcrr.save(one, tmp_path / "again")

@@ -15,12 +15,15 @@ from jcrr.errors import JcrrError, JcrrWarning
 NOT_CONVERGED = 3  # the exit status
 
 # These are also the names of variables or of columns, so only the words around one show it to be an option.
-_AMBIGUOUS = "id|time|status|state|states|age|freq|start|first|x|at|by|level|p|r|phi|psi|rate|occasions"
+_AMBIGUOUS = (
+    "id|time|status|state|states|age|freq|start|first|x|at|by|level|p|r|phi|psi|rate|occasions|plot|band"
+)
 _AS_OPTION = (
     r"((?:[Gg]ive|[Pp]ass|it in|with|or|and) )`(id|time|status|state|freq|start|by|x|at)`"
     r"(?=[.,;]| and | one | as )"
     r"|(^|[.:] )`(id|freq|start|x|at|by|level|age|occasions)`"
     r"(?= (?:must|is|names|uses|takes|maps|and|needs) |:)"
+    r"|(^)`(id|time|status|state|freq|start|age)`(?= has no meaning)"
     r"|(the |in both )`(occasions|x)`"
 )
 _REWRITES = [
@@ -44,6 +47,8 @@ class Session:
     command: str
     flags: Collection[str]
     warnings: list[str] = field(default_factory=list)
+    covariates: set[str] = field(default_factory=set)
+    """The data's own names, which are never taken for options."""
 
     def reword(self, message: str) -> str:
         def flag(name: str) -> str | None:
@@ -64,7 +69,8 @@ class Session:
             message = re.sub(pattern, replacement, message)
         message = re.sub(r'(?<!\S)`?([a-z_]+)=("[^"]*"|-?\d+(?:\.\d+)?)`?(?=[\s.,;]|$)', assigned, message)
         message = re.sub(_AS_OPTION, surrounded, message)
-        return re.sub(rf"(?<!olumn )`(?!(?:{_AMBIGUOUS})`)([a-z_]+)`", lambda m: flag(m[1]) or m[0], message)
+        alone = rf"(?<!olumn )(?<!uses )(?<!mean )`(?!(?:{_AMBIGUOUS})`)([a-z_]+)`"
+        return re.sub(alone, lambda m: m[0] if m[1] in self.covariates else flag(m[1]) or m[0], message)
 
     def reword_advice(self, summary: str) -> str:
         return re.sub(r"(?m)^Warning: .*", lambda line: self.reword(line[0]), summary)

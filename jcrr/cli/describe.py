@@ -11,6 +11,7 @@ from jcrr.cli.reading import Reading, is_saved
 
 option = panel("The arrays")
 WIDEST = 45  # occasions of an array that is printed whole without being asked for
+LAGS = 12
 
 
 def describe(
@@ -45,5 +46,13 @@ def _text(array: Any, full: bool) -> str:
     lead = list(array.columns).index("released") + 1
     if full or array.shape[1] - lead <= WIDEST:
         return array.to_string(index=False)
-    shown = array.iloc[:, : lead + 20].assign(later=array.iloc[:, lead + 20 :].sum(axis=1))
-    return shown.to_string(index=False) + "\nThe later occasions are added up. --full prints them all."
+    import numpy as np
+
+    counts, release = array.iloc[:, lead:].to_numpy(), array.iloc[:, lead - 2].tolist()
+    column = {label: at + 1 for at, label in enumerate(array.columns[lead:])}
+    wait = np.arange(1, counts.shape[1] + 1) - np.array([column.get(label, 0) for label in release])[:, None]
+    waits = {f"+{lag}": (counts * (wait == lag)).sum(axis=1) for lag in range(1, LAGS + 1)}
+    shown = array.iloc[:, :lead].assign(**waits, later=(counts * (wait > LAGS)).sum(axis=1))
+    return (
+        shown.to_string(index=False) + "\nColumns count occasions from the release. --full has one for each."
+    )

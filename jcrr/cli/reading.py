@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import jcrr
-from jcrr.cli import syntax
+from jcrr.cli import console, syntax
 from jcrr.cli.flags import panel, stated
 from jcrr.errors import JcrrError
 
@@ -45,7 +45,9 @@ class Reading:
     def data(self, file: str) -> Any:
         if is_saved(file):
             raise JcrrError(f'"{file}" is a saved result. Give the file of data.')
-        return jcrr.read(file, **{name: _parsed(name, given) for name, given in stated(self).items()})
+        data = jcrr.read(file, **{name: _parsed(name, given) for name, given in stated(self).items()})
+        console.current().covariates.update(data.static, data.varying, data.environment)
+        return data
 
     def refuse(self, *others: Any) -> None:
         """A saved result holds its data and its model, so no flag may state them."""
