@@ -103,3 +103,23 @@ def test_a_grid_that_is_too_coarse_for_the_priors_sd_is_refined():
     fit = jcrr.fit(jcrr.Model(data, process=jcrr.Wiener("mass", drift=0.0, initial=None)))
     found = jcrr.sample(fit, priors={"sd": dist.Uniform(0.5, 0.7)})
     assert len(found.model.grid) > 1.5 * len(fit.model.grid) and found.grid_error < 0.05
+
+
+def test_an_estimate_on_the_boundary_has_its_conjugate_posterior():
+    data = jcrr.read(pd.DataFrame({"ch": ["10"], "freq": [30]}), coding="live")
+    model = jcrr.Model(data, p=1)
+    found = jcrr.sample(model, priors={"phi": dist.Beta(1, 1)}, draws=4000).predict("phi")
+    below = stats.beta(1, 31).cdf(found.loc[0, ["lower", "estimate", "upper"]].to_numpy(float))
+    np.testing.assert_allclose(below, [0.025, 0.5, 0.975], atol=0.02)
+    with pytest.raises(jcrr.ModelError, match=r"improper: `phi\[intercept\]` ran off"):
+        jcrr.sample(model, priors={"phi[*]": "flat"})
+
+
+def test_a_tensor_smooth_gives_back_its_prior_when_the_data_say_nothing_of_it():
+    """Next to no animal survives, so none could have been recaptured."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"ch": "10", "a": rng.normal(size=40), "b": rng.uniform(size=40)})
+    model = jcrr.Model(jcrr.read(table, coding="live"), phi=1e-9, p="~ te(a, b, k=4, sp=[2, None])")
+    found, prior = (jcrr.sample(model, draws=2000, prior_only=only) for only in (False, True))
+    ours, exact = (np.column_stack([each.pooled, each.sds.reshape(-1, 1)]) for each in (found, prior))
+    assert np.max(stats.ks_2samp(ours, exact).statistic) < 0.04

@@ -138,7 +138,7 @@ class Approximation:
     def target(self, coordinates: Coordinates) -> Target:
         pad = self.problem.model.assembly.pad
         matrix, offset = pad(self.prior.matrix.T).T, pad(self.prior.offset)
-        return Target(self.problem.objective, self.prior.density, matrix, offset, coordinates)  # type: ignore[arg-type]
+        return Target(self.problem.objective, self.prior.density, matrix, offset, coordinates)
 
     def _blocks(self) -> list[tuple[np.ndarray, bool]]:
         """Penalised terms and whether each has one penalty, then the rest.

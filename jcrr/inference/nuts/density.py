@@ -7,16 +7,18 @@ of its link that quantity is y, and the model's scaled coefficients and log SDs 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import logit, ndtri
 from jaxtyping import Array, Float, Int
 from numpyro.distributions import biject_to
 
 from jcrr.inference.compiling import Program
 
+Values: TypeAlias = Array | np.ndarray  # built on the host, and traced in a program
 SD_FREEDOM = 4.0  # of the half-t prior that an SD has by default
 TO_LINEAR: dict[str, Callable[[Array], Array]] = {
     "real": lambda x: x,
@@ -44,17 +46,17 @@ class Given:
     """A user's distribution for some of the quantities."""
 
     distribution: Any
-    at: Int[Array, " member"]
+    at: Int[Values, " member"]
     link: str = field(metadata={"static": True})
 
 
 class Moves(NamedTuple):
     """Dirichlet priors. Here t and y are both the log-odds of a move against staying put."""
 
-    at: Int[Array, "origin state"]
-    free: Float[Array, "origin state"]
+    at: Int[Values, "origin state"]
+    free: Float[Values, "origin state"]
     """1 where `at` is a position: not for staying put, nor for a fixed move."""
-    concentration: Float[Array, "origin state"]
+    concentration: Float[Values, "origin state"]
     """0 for a fixed move."""
 
     def log_density(self, t: Array) -> Array:
@@ -66,14 +68,14 @@ class Moves(NamedTuple):
 class Shear(NamedTuple):
     """Some directions of t are measured from an anchor, in units that grow as a rate nears 0."""
 
-    into: Float[Array, "direction quantity"]
-    out_of: Float[Array, "quantity direction"]
-    anchor: Float[Array, " direction"]
-    rates: Float[Array, "direction quantity"]
+    into: Float[Values, "direction quantity"]
+    out_of: Float[Values, "quantity direction"]
+    anchor: Float[Values, " direction"]
+    rates: Float[Values, "direction quantity"]
     """`rates @ y + offset` is each direction's rate, which none of the directions changes."""
-    offset: Float[Array, " direction"]
-    floor: Float[Array, " direction"]
-    usual: Float[Array, " direction"]
+    offset: Float[Values, " direction"]
+    floor: Float[Values, " direction"]
+    usual: Float[Values, " direction"]
 
     def apply(self, t: Array, y: Array) -> tuple[Array, Array]:
         """The plain t, and the log of the Jacobian."""
@@ -83,9 +85,9 @@ class Shear(NamedTuple):
 
 class Density(NamedTuple):
     given: tuple[Given, ...]
-    normal: Float[Array, " quantity"]
+    normal: Float[Values, " quantity"]
     """1 where y is standard normal by default."""
-    half_t: Float[Array, " quantity"]
+    half_t: Float[Values, " quantity"]
     """1 where exp(y) is half-t by default. A penalised coefficient is in none of these."""
     moves: Moves | None = None
     shear: Shear | None = None

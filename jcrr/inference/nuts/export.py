@@ -39,7 +39,8 @@ def leave_one_out(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def to_arviz(posterior: "Posterior", unit: str | None) -> Any:
     if unit is not None and unit not in UNITS:
         raise ModelError(f"`log_likelihood` cannot be `{unit}`. {suggest(unit, [*UNITS, None])}")
-    model, values, coords, dims = posterior.model, {}, {}, {}
+    model, values, dims = posterior.model, {}, {}
+    coords: dict[str, Any] = {}
     for name, predictor in model.predictors.items():
         if predictor.design.names:
             values[f"{name}_coef"] = posterior.draws[..., predictor.columns].copy()

@@ -61,7 +61,7 @@ def iterate(target: Target, chain: Chain, orders: Orders) -> tuple[Chain, Trace]
             kinetic,
             (chain.v, jax.random.normal(for_momentum, chain.v.shape), potential, gradient),
             jnp.ones_like(chain.v),
-            jnp.where(moves, jnp.exp(jnp.where(orders.adapt, *chain.tuning[:2])), 0.0),
+            jnp.where(moves, jnp.exp(jnp.where(orders.adapt, chain.tuning[0], chain.tuning[1])), 0.0),
             for_tree,
             max_tree_depth=(jnp.where(moves, orders.max_depth, 1), DEEPEST),
         )
@@ -78,7 +78,9 @@ def iterate(target: Target, chain: Chain, orders: Orders) -> tuple[Chain, Trace]
         return Chain(v, jax.random.key_data(key), tuning), tree.z_proposal_pe, tree.z_proposal_grad, trace
 
     vectors, numbers = jnp.zeros((BLOCK, len(chain.v))), jnp.zeros(BLOCK)
-    empty = Trace(*[vectors] * 4, numbers, numbers, numbers.astype(int), numbers.astype(bool))
+    empty = Trace(
+        vectors, vectors, vectors, vectors, numbers, numbers, numbers.astype(int), numbers.astype(bool)
+    )
     with lenient():
         start = chain, jnp.asarray(UNKNOWN, float), jnp.zeros_like(chain.v), empty
         chain, _, _, trace = jax.lax.fori_loop(-1, orders.count, step, start)

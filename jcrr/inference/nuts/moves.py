@@ -37,7 +37,7 @@ def dirichlet(model: Model, cells: Cells, prior: Any) -> Moves:
     at, possible = np.zeros(free.shape, int), np.eye(count, dtype=bool)[state]
     at[origin, to], free[origin, to], possible[origin, to] = cells.at, 1.0, True
     concentration = np.broadcast_to(np.asarray(prior.concentration, float), (count, count))[state]
-    return Moves(at, free, concentration * possible)  # type: ignore[arg-type]
+    return Moves(at, free, concentration * possible)
 
 
 def draw(moves: Moves, y: np.ndarray, random: np.random.Generator) -> None:

@@ -90,7 +90,7 @@ class _Draft:
             self.moves = moves.dirichlet(self.model, cells, prior)
         else:
             prior = distributions.checked(name, prior, wanted.link, len(at))
-            self.given.append(Given(prior, at, wanted.link))  # type: ignore[arg-type]
+            self.given.append(Given(prior, at, wanted.link))
         self.owner[at] = name
         self.lines.append(f"{name} ~ {distributions.in_words(prior)}{text}")
         if not distributions.is_proper(prior):

@@ -49,7 +49,7 @@ def catalogue(model: Model) -> dict[str, Quantities]:
 
 
 class Cells(NamedTuple):
-    """Cells of a rate, and as many coefficients `at`. The cells' linear predictors are `matrix @ theta[at]`."""
+    """Cells of a rate, and as many coefficients `at`. Their linear predictors are `matrix @ theta[at]`."""
 
     at: np.ndarray
     matrix: np.ndarray

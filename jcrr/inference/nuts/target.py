@@ -15,35 +15,35 @@ import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
-from jcrr.inference.nuts.density import Density
+from jcrr.inference.nuts.density import Density, Values
 from jcrr.likelihood.objective import Objective, differentiable_value
 
 
 class Coordinates(NamedTuple):
-    centre: Float[Array, " quantity"]
-    metric: Float[Array, "quantity quantity"]
+    centre: Float[Values, " quantity"]
+    metric: Float[Values, "quantity quantity"]
     """`centre + metric @ v` is u, and then the SDs' own t."""
-    information: Float[Array, " coefficient"]
-    coupling: Float[Array, "coefficient coefficient"]
-    pull: Float[Array, " coefficient"]
-    rotation: Float[Array, "coefficient coefficient"]
+    information: Float[Values, " coefficient"]
+    coupling: Float[Values, "coefficient coefficient"]
+    pull: Float[Values, " coefficient"]
+    rotation: Float[Values, "coefficient coefficient"]
     """`rotation @ a` is the coefficients' t."""
-    held: Float[Array, " coefficient"]
-    weights: Float[Array, "sd coefficient"]
+    held: Float[Values, " coefficient"]
+    weights: Float[Values, "sd coefficient"]
     """The penalty of a is `held + exp(-2 y) @ weights`, with the SDs' y."""
 
 
 class Target(NamedTuple):
     objective: Objective
     density: Density
-    matrix: Float[Array, "padded coefficient"]
-    offset: Float[Array, " padded"]
+    matrix: Float[Values, "padded coefficient"]
+    offset: Float[Values, " padded"]
     coordinates: Coordinates
 
     def locate(self, v: Float[Array, " quantity"]) -> tuple[Array, Array]:
         """t, and the log of the penalties' density times the Jacobian."""
         own, size = self.coordinates, len(self.coordinates.pull)
-        x = own.centre + own.metric @ v
+        x = jnp.matmul(own.metric, v) + own.centre
         penalty = own.held + jnp.exp(-2 * self.density.evaluate(x)[1][size:]) @ own.weights
         precision = own.information + penalty
         a = solve_triangular(

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jcrr.errors import ModelError
 from jcrr.inference.nuts import grids
 from jcrr.inference.nuts.approximation import Approximation
 from jcrr.inference.nuts.chains import Runner, started, step_size
@@ -19,6 +20,7 @@ from jcrr.inference.problem import Problem
 STAGES = (0.1, 0.3, 0.7, 1.0)  # the share of the warm-up at which each ends
 HESSIANS = 24  # averaged for one quadratic
 EARLY_DEPTH = 7  # before the coordinates are tuned, longer trajectories cost more than they tell
+RUNAWAY = 1e6  # of a scaled coefficient
 SCATTER = 1.5  # of the starting points, in posterior SDs
 
 
@@ -63,6 +65,7 @@ def warm_up(
             approximation.target(coordinates), started(v, step, random), length, adapt=True
         )
         step, points = step_size(chains), list(trace.t[:, -1])
+        _refuse_improper(approximation, trace.y)
         t, y = (_settled(rows) for rows in (trace.t, trace.y))
         if (grid := grids.check(approximation.problem, approximation.prior.scaled(y))[1]) is not None:
             approximation = replace(
@@ -78,6 +81,7 @@ def warm_up(
     chains, trace = runner.run(
         approximation.target(coordinates), started(v, step, random), lengths[2], adapt=True
     )
+    _refuse_improper(approximation, trace.y)
     stretch = _stretch(trace.v.reshape(-1, v.shape[1]), trace.gradient.reshape(-1, v.shape[1]))
     coordinates = coordinates._replace(metric=coordinates.metric @ stretch)
 
@@ -85,6 +89,18 @@ def warm_up(
     chains = started(v, step_size(chains), random)
     chains, trace = runner.run(approximation.target(coordinates), chains, lengths[3], adapt=True)
     return approximation, coordinates, started(trace.v[:, -1], step_size(chains), random)
+
+
+def _refuse_improper(approximation: Approximation, y: np.ndarray) -> None:
+    model, prior = approximation.problem.model, approximation.prior
+    z = prior.scaled(y[:, -1])
+    if prior.improper and np.abs(z).max() > RUNAWAY:
+        moved = np.abs(z @ model.basis.T).max(axis=0) / np.linalg.norm(model.basis, axis=1)
+        flat = ", ".join(f"`{name}`" for name in prior.improper)
+        raise ModelError(
+            f"The posterior seems improper: `{model.parameter_names[moved.argmax()]}` ran off without bound. "
+            f"The data do not determine it, so replace the flat prior on {flat}."
+        )
 
 
 def _scattered(
