@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from histories import encounters
+from histories import encounters, random_data
 from scipy.special import expit, logit
 from scipy.stats import norm
 
@@ -199,3 +199,41 @@ def test_the_dippers_have_marks_figures(real):
     constant, full = (jcrr.fit(jcrr.Model(data, phi=both, p=both)) for both in ("~ 1", "~ sex * time"))
     assert (-2 * constant.loglik, constant.aicc) == pytest.approx((666.83766, 670.86603), abs=1e-4)
     assert (-2 * full.loglik, full.edf) == pytest.approx((653.95108, 22), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("histories", "note"), [(["111", "011"], "boundary"), (["100", "010"], "not estimable")]
+)
+def test_all_seen_again_means_rates_of_1_but_none_seen_again_means_nothing(histories, note):
+    fit = jcrr.fit(jcrr.Model(encounters(histories, counts=np.array([20, 20]))))
+    assert [fit.predict(rate)["note"][0] for rate in ("phi", "p")] == [note, note]
+
+
+def test_time_taken_for_a_year_is_pointed_out():
+    data = replace(LIVE, labels=(1981, 1982, 1983, 1984))
+    with pytest.warns(jcrr.JcrrWarning, match="no effect.*start at 0"):
+        jcrr.Model(data, phi="~ I(Time > 1982)")
+    with pytest.warns(jcrr.JcrrWarning, match="seems to give labels"):
+        jcrr.fit(jcrr.Model(data, phi="~ Time")).predict("phi", {"Time": 1982})
+
+
+def test_named_coefficients_may_come_in_any_order():
+    fit = jcrr.fit(jcrr.Model(LIVE, phi="~ time"))
+    assert float(fit.model.log_likelihood(fit.coef["estimate"][::-1])) == pytest.approx(fit.loglik)
+
+
+def test_ar1_does_not_depend_on_the_time_unit_or_says_that_it_cannot_cope(voles):
+    def model(interval):
+        data = replace(voles, intervals=np.full(3, interval))
+        return jcrr.Model(data, process=jcrr.AR1("mass", grid=(-10, 95, 32)))
+
+    in_days, in_years = jcrr.fit(model(7.0)), jcrr.fit(model(1 / 52))
+    assert (
+        in_years.converged
+        and in_years.edf == 7
+        and in_years.loglik == pytest.approx(in_days.loglik, abs=1e-5)
+    )
+    forgetful = replace(random_data(1), intervals=np.full(5, 1 / 52))
+    for build in (lambda: model(1 / 3650), lambda: jcrr.Model(forgetful, process=jcrr.AR1("w"))):
+        with pytest.raises(jcrr.ModelError, match="shorter `time_unit`"):
+            build()

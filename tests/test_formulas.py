@@ -121,7 +121,7 @@ def test_the_penalty_is_the_squared_second_derivative(name):
     [
         ({"phi": "~ mas"}, "`phi` uses `mas`, which is not in the data. Did you mean `mass`?"),
         ({"phi": "~ w"}, r"`phi` needs `w`, which is missing for history \d+ .* at time \d.*AR1"),
-        ({"phi": "~ mass^2"}, r"I\(mass\^2\)"),
+        ({"phi": "~ mass^2"}, r"I\(x\^2\)"),
         ({"phi": "phi ~ mass"}, "nothing before"),
         ({"phi": "~ s(time)"}, "Use `Time`"),
         ({"phi": "~ s(mass):sex"}, "Use `by`"),

@@ -10,9 +10,10 @@ import numpy as np
 from jcrr import limits
 from jcrr.design import smooths, terms
 from jcrr.design.formula import Formula
+from jcrr.design.steps import BUILT_IN
 from jcrr.design.terms import Parametric, Rows, Term
 from jcrr.design.values import Frame
-from jcrr.errors import ModelError
+from jcrr.errors import ModelError, warn
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,10 @@ def learn(formula: Formula, rows: Rows, sample: smooths.Sample) -> Design:
     parametric: list[Parametric] = []
     for parts in sorted(dict.fromkeys(products), key=len):
         parametric.append(terms.learn(parts, parametric, rows))
+        # A built-in factor has one level in any short study, which is no mistake.
+        if len(parts) == 1 and not parametric[-1].names and parts[0].text not in BUILT_IN:
+            hint = " `Time` and `Cohort` start at 0." if {"Time", "Cohort"} & set(parts[0].variables) else ""
+            warn(f"`{parts[0].text}` is the same wherever its rate is estimated, so it has no effect.{hint}")
     if any(call.by is None for call in curves) and all(term.numerics for term in parametric):
         parametric.insert(0, terms.learn((), [], rows))
     penalised = [smooth for call in formula.smooths for smooth in smooths.learn(call, rows, sample)]

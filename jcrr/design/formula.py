@@ -101,7 +101,9 @@ def _expand(body: str, text: str) -> Any:
         }.get(odd[0], "Put a calculation or a comparison inside I(), and an odd name in backticks.")
         raise ModelError(f"`{text}` has a `{odd[0]}` where a term should be. {hint}")
     if re.search(r"\w\s*(\^|\*\*)", body):
-        raise ModelError(f"`{text}` has a power outside I(), which does not square. Write `I(mass^2)`.")
+        raise ModelError(f"`{text}` has a power outside I(), which does not square. Write it as `I(x^2)`.")
+    if re.search(r"(?<![\w.])\.(?![\w.])", body):
+        raise ModelError(f"`{text}` has a dot as a term. Write `~ 1` for a constant, or name the variables.")
     if re.search(r"(?<![\w.])(?![01](?![\w.]))[\d.]", re.sub(r"(\^|\*\*)\s*\d+", "", body)):
         raise ModelError(f"`{text}` has a number as a term. Put a calculation inside I(), or pass a number.")
     if _most_terms(body) > limits.FORMULA_TERMS:

@@ -7,14 +7,27 @@ import numpy as np
 from jcrr.inference import integration
 from jcrr.inference.estimation import Estimate
 from jcrr.inference.fit import Fit
+from jcrr.inference.prediction import request
 from jcrr.inference.spectrum import Spectrum
 from jcrr.model.model import Model
+from jcrr.model.processes.process import SHORTER_UNIT
 
 CROWDED = 0.8  # the share of a smooth's columns at which its edf suggests that it needs more
 
 
 def is_unintegrated(found: Estimate) -> bool:
     return not found.grid_error < 10 * integration.TOLERANCE
+
+
+def is_out_of_room(model: Model, theta: np.ndarray) -> bool:
+    """A parameter of the process has run to where rounding hides it."""
+    process = model.specification.process
+    if process is None or (model.data.intervals == 1).all():
+        return False
+    estimated = (name for name in process.parameters() if model.predictors[name].groups)
+    return not all(
+        process.room(name, request(model, name).linear(theta), model.data.intervals) for name in estimated
+    )
 
 
 def doubts(fit: Fit, found: Estimate, asked: Model) -> Iterator[str]:
@@ -50,6 +63,8 @@ def _cause(fit: Fit, found: Estimate) -> str:
     model, point = fit.model, fit.point
     if not np.isfinite(found.optimum.decrement):
         return "the derivatives are not finite. Look for wild covariate values, or simplify the model."
+    if is_out_of_room(model, fit.theta):
+        return SHORTER_UNIT
     if is_unintegrated(found):
         return f"a finer grid still moves the log-likelihood by {fit.grid_error:.2g}. {_GRID_ADVICE}"
     if found.optimum.converged and fit.precision.is_maximum:
@@ -65,6 +80,8 @@ def _cause(fit: Fit, found: Estimate) -> str:
     if owner.link in ("log", "identity"):
         remedy = "Use the logit, or fix that cell."
         return f"`{name}` takes the rate to 0 or 1, where the {owner.link} link ends. {remedy}"
+    if owner.name in ("mean", "rate"):
+        return f"`{name}` is still moving. If `rate` is near 0, there is no mean to return to: use `Wiener`."
     if found.optimum.converged:
         return f"the search stopped at a saddle, along `{name}`. Raise `starts`, or simplify that term."
     return f"`{name}` is still moving, at {fit.theta[at]:.3g}. Fix it, pool its level, or drop its term."

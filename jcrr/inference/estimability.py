@@ -1,6 +1,6 @@
 """Which combinations of coefficients the data can estimate, and the covariance of those that they do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,6 +39,22 @@ class Precision:
         curved = ~flat & (spectrum.sizes > 0)
         root = spectrum.directions[:, curved] / np.sqrt(spectrum.sizes[curved])
         return cls(root, redundant, spectrum.directions[:, ~curved], bool((curved | flat).all()))
+
+    def with_idle(self, problem: Problem, point: Point, penalty: np.ndarray) -> "Precision":
+        """Count as redundant a rate that ran to a boundary but would fit as well anywhere.
+
+        If no animal is seen again, phi and p both run to 0, though either could be anything.
+        """
+        idle, loss = [self.redundant], point.loss(penalty)
+        for predictor in problem.model.predictors.values() if self.flat.size else ():
+            own = np.zeros_like(self.flat)
+            own[predictor.columns] = self.flat[predictor.columns]
+            directions, sizes, _ = np.linalg.svd(own, full_matrices=False)
+            directions = directions[:, sizes > 0.99]
+            outwards = directions @ ((point.z - problem.start) @ directions)
+            if outwards.any() and problem.loss(point.z - outwards, penalty) < loss + 1e-4:
+                idle.append(directions)
+        return replace(self, redundant=np.hstack(idle))
 
     def loads_on(self, directions: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Which linear functions of z change along some of the directions."""

@@ -17,6 +17,7 @@ from jcrr.inference.spectrum import Spectrum
 
 AGREE = 0.01  # of the penalised log-likelihood, for two starts to have found the same maximum
 REGRIDS = 5
+CRAWLING = 100  # grid points past which a refit must cut the error well
 
 
 @dataclass(frozen=True)
@@ -108,12 +109,15 @@ def _restart(found: Estimate, starts: int, seed: int, advance: Callable[..., Non
 
 
 def _regrid(found: Estimate, advance: Callable[..., None]) -> Estimate:
+    before = np.inf
     for left in reversed(range(REGRIDS + 1)):
         if found.problem.model.grid is not None:
             advance(note="checking the grid")
         error, grid = integration.check(found.problem, found.optimum.point)
-        if grid is None or not left:
+        # Where a rate jumps, the error falls only with the spacing, and no affordable grid would settle it.
+        if grid is None or not left or (len(grid) > CRAWLING and error > before / 3):
             break
+        before = error
         advance(note=f"refitting on {len(grid)} grid points")
         problem = Problem(found.problem.model.remade(grid=grid), found.problem.weights)
         # A fit that has exploited a coarse grid is no place to start from.

@@ -45,7 +45,7 @@ def fit(
     """
     if not isinstance(model, Model):
         raise ModelError(
-            f"`fit` takes a `jcrr.Model`, not a {type(model).__name__}. Write `jcrr.fit(jcrr.Model(data))`."
+            f"`fit` takes a `jcrr.Model`, not `{type(model).__name__}`. Write `jcrr.fit(jcrr.Model(data))`."
         )
     if starts is None:
         starts = MULTISTATE_STARTS if "psi" in model.predictors else 1
@@ -104,13 +104,16 @@ def _conclude(found: Estimate, selection: Selection, c_hat: float, starts: int) 
     redundant, scores = precision.redundant.shape[1], found.scores
     if scores is not None and selection.method == "aic":
         scores = scores.assign(score=scores["score"] - 2 * redundant)
+    stuck = advice.is_unintegrated(found) or advice.is_out_of_room(
+        problem.model, problem.model.basis @ point.z
+    )
     return Fit(
         model=problem.model,
         point=point,
-        precision=precision,
+        precision=precision.with_idle(problem, point, penalty),
         sp=found.sp,
         edf=float(freedom.sum() - redundant),
-        converged=found.converged and precision.is_maximum and not advice.is_unintegrated(found),
+        converged=found.converged and precision.is_maximum and not stuck,
         smoothing=_smoothing(found, freedom, selection.method, c_hat),
         scores=scores,
         selection=selection,

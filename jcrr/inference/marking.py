@@ -27,6 +27,8 @@ def of_cells(cells: Request, theta: np.ndarray, rows: np.ndarray, precision: Pre
     distance = np.minimum(values, 1 - values) if cells.predictor.is_probability else np.ones(len(values))
     # The log and identity links end at the boundary, so nothing need be flat there.
     edge = (flat & (distance < EDGE)) | ((distance < 1e-7) & (cells.predictor.link in ("log", "identity")))
+    # Nothing drives a rate to 1 along a ridge: where a product of rates is 1, each of them is.
+    redundant &= ~(edge & (values > 1 - 1e-6))
     return np.select(
         [notes != "", redundant, edge, flat], [notes, NOT_ESTIMABLE, BOUNDARY, NOT_ESTIMABLE], ""
     )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jcrr.design.design import variables_of
 from jcrr.design.values import Frame, is_factor, level_name, level_names, take
-from jcrr.errors import ModelError, suggest
+from jcrr.errors import ModelError, suggest, warn
 from jcrr.model.learning import Cells
 from jcrr.model.links import LINKS, Link
 from jcrr.model.model import Model
@@ -181,8 +181,18 @@ def _given_cells(
             if name in ("state", "to") and model.data.state_names
             else model.example(name)
         )
+        if name in ("Time", "Cohort") and _are_labels(column, model):
+            warn(f"`{name}` counts time from 0 at the first occasion, but `newdata` seems to give labels.")
         frame[name] = _convert(name, column, like, name in only_random - set(predictor.fix_variables))
     return frame, table
+
+
+def _are_labels(column: pd.Series, model: Model) -> bool:
+    return bool(
+        column.isin(model.data.labels).all()
+        and column.dtype.kind in "iuf"
+        and column.min() > 2 * model.data.times[-1]
+    )
 
 
 def _as_table(newdata: Any) -> pd.DataFrame:

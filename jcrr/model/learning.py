@@ -35,6 +35,8 @@ def declare(
         link = specification.link.get(name, "logit")
         # These two links end at 0 or 1, so an ordinary change is a part of the room that is left.
         room = {"identity": min(crude[name], 1 - crude[name]), "log": -np.log(crude[name])}
+        # Survival over a unit of many intervals is a high power, so its logit moves by many times as much.
+        room |= dict.fromkeys(("logit", "cloglog"), max(1.0, room["log"] / 2) if name == "phi" else 1.0)
         declared.append(Predictor(name, text, link, conditions, unit=room.get(link, 1.0)))
     if (process := specification.process) is not None and unobserved is not None:
         spread = float(unobserved.values[unobserved.recorded].std())

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
@@ -66,12 +67,14 @@ class Model:
             if each.groups
         }
         del cells  # as large as the data, and assembling needs the room
-        self.basis = scaling.basis(self.predictors, typical, self.penalised)
         self.start = starting.start(
             self.variables, self.predictors, self.unobserved, typical, self.penalised, crude
         )
         if isinstance(self.unobserved, Covariate):
+            moving = self.unobserved.process
+            self.predictors = scaling.with_room(self.predictors, typical, moving, self.start, data.intervals)
             self.grid = grid.choose(self.unobserved, self.predictors, self.stretches[0], self.start)
+        self.basis = scaling.basis(self.predictors, typical, self.penalised)
         self.stretches = self._follow(list(self.predictors.values()))
         self.assembly = self._assemble()
         self._frozen = True
@@ -81,11 +84,11 @@ class Model:
 
         `weights` has one value for each history, in place of the number of animals that have it.
         """
-        return evaluation.log_likelihood(self.assembly, self.unscaling, theta, weights)
+        return evaluation.log_likelihood(self.assembly, self.unscaling, self._in_order(theta), weights)
 
     def log_histories(self, theta: ArrayLike) -> Array:
         """The log-probability of each history, for one animal that has it. Also a pure JAX function."""
-        return evaluation.log_histories(self.assembly, self.unscaling, theta)
+        return evaluation.log_histories(self.assembly, self.unscaling, self._in_order(theta))
 
     @cached_property
     def unscaling(self) -> np.ndarray:
@@ -123,6 +126,11 @@ class Model:
         state["stretches"] = other._follow(list(self.predictors.values()))
         state["assembly"] = other._assemble()
         return other
+
+    def _in_order(self, theta: Any) -> Any:
+        """A named series is matched by its names."""
+        named = isinstance(theta, pd.Series) and set(theta.index) == set(self.parameter_names)
+        return theta[list(self.parameter_names)] if named else theta
 
     def _follow(self, predictors: list[Predictor]) -> list[Stretch]:
         points = 0 if self.grid is None else len(self.grid)

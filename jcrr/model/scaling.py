@@ -1,11 +1,14 @@
 """Coordinates in which every direction moves a linear predictor about equally, whatever the units."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from jcrr.errors import ModelError
 from jcrr.model.learning import Cells
 from jcrr.model.predictor import Predictor
+from jcrr.model.processes.process import SHORTER_UNIT, Process
 
 
 def typical_rows(predictor: Predictor, cells: Cells) -> np.ndarray:
@@ -51,3 +54,20 @@ def basis(
         block[np.ix_(free, np.flatnonzero(held))] = -directions[:, spans] @ overlap
         whole[predictor.columns, predictor.columns] = block * predictor.unit
     return whole
+
+
+def with_room(
+    predictors: Mapping[str, Predictor],
+    typical: Mapping[str, np.ndarray],
+    process: Process,
+    theta: np.ndarray,
+    intervals: np.ndarray,
+) -> dict[str, Predictor]:
+    """The predictors, with smaller units for the parameters of a process that start near a limit."""
+    scaled = dict(predictors)
+    for name in set(process.parameters()) & set(typical):
+        room = process.room(name, typical[name] @ theta[predictors[name].columns], intervals)
+        if not room:
+            raise ModelError(f"In `{process.name}`, {SHORTER_UNIT}")
+        scaled[name] = replace(predictors[name], unit=room * predictors[name].unit)
+    return scaled

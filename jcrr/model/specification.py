@@ -46,7 +46,7 @@ def specify(
     data: Encounters, given: dict[str, Any], process: Any, link: Any, fix: Any, form: Any
 ) -> Specification:
     if not isinstance(data, Encounters):
-        raise ModelError(f"A model takes data from `jcrr.read`, not a {type(data).__name__}.")
+        raise ModelError(f"A model takes data from `jcrr.read`, not `{type(data).__name__}`.")
     if not data.n_releases:
         raise ModelError(
             "No animal was released before the last occasion, so the data say nothing of survival."

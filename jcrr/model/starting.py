@@ -6,6 +6,7 @@ import numpy as np
 
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
 from jcrr.design.steps import Steps, Variables
+from jcrr.errors import ModelError
 from jcrr.model.links import LINKS
 from jcrr.model.predictor import Predictor
 from jcrr.model.unobserved import Covariate, Unobserved
@@ -62,6 +63,11 @@ def crude_rates(data: Encounters) -> dict[str, float]:
         name: float(np.clip(value, 0.2 if name == "phi" else 0.02, 0.9)) for name, value in crude.items()
     }
     crude["phi"] **= 1 / data.intervals.mean()
+    if crude["phi"] < 1e-200:
+        raise ModelError(
+            "Survival over one unit of time is too near 0 to compute with. "
+            "Read the data with a shorter `time_unit`, or give the `intervals` in one."
+        )
     if data.states is not None and len(data.state_names) > 1:
         history, occasion = np.nonzero(data.states >= 0)
         same, weight = np.diff(history) == 0, counts[history[1:]]

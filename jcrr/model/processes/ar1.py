@@ -31,6 +31,15 @@ class AR1(Process):
             "sd": Parameter(sd, "positive", False),
         }
 
+    def room(self, name: str, linear: np.ndarray, intervals: np.ndarray) -> float:
+        if name != "rate" or (intervals == 1).all():
+            return 1.0
+        # What is left after one unit of time is lost to rounding if the intervals are much shorter than that.
+        left = 1 - linear
+        if left.min() < 1e-9 and intervals.min() < 0.2:
+            return 0.0
+        return float(np.clip(2 * np.median(left), 1e-9, 1))
+
     @staticmethod
     def step(xp: Any, interval: Any, *linear: Any) -> tuple[Any, Any, Any]:
         mean, rate, log_sd = linear
@@ -45,7 +54,9 @@ class AR1(Process):
     def guess(start: np.ndarray, end: np.ndarray, elapsed: np.ndarray) -> tuple[float, ...]:
         interval = float(np.median(elapsed))
         centred = start - start.mean()
-        slope = float(np.clip(centred @ end / max(centred @ centred, 1e-300), 0.05, 0.98))
+        slope = float(np.clip(centred @ end / max(centred @ centred, 1e-300), 0.05, 1.5))
+        # At a slope of 1 the mean is infinite, so a fit cannot cross it, and must start on the right side.
+        slope = min(slope, 0.995) if slope < 1 else max(slope, 1.005)
         shift, persistence = (end - slope * start).mean(), slope ** (1 / interval)
         variance = (end - slope * start).var() * (1 - persistence**2) / (1 - slope**2)
         return shift / (1 - slope), 1 - persistence, 0.5 * np.log(max(variance, 1e-300))

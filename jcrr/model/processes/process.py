@@ -10,6 +10,11 @@ import numpy as np
 from jcrr import limits
 from jcrr.errors import ModelError
 
+SHORTER_UNIT = (
+    "the process forgets its past many times over in one unit of time, which its `rate` cannot express. "
+    "Read the data with a shorter `time_unit`, or give the `intervals` in one."
+)
+
 
 class Parameter(NamedTuple):
     formula: str | float
@@ -54,6 +59,10 @@ class Process(ABC):
     @abstractmethod
     def guess(start: np.ndarray, end: np.ndarray, elapsed: np.ndarray) -> tuple[float, ...]:
         """Rough linear predictors, from pairs of recorded values."""
+
+    def room(self, name: str, linear: np.ndarray, intervals: np.ndarray) -> float:
+        """How much of an ordinary change a parameter can take from these values. 0 if it is at its limit."""
+        return 1.0
 
     def initial_parameters(self) -> dict[str, Parameter]:
         if self.initial is None:
