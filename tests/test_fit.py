@@ -209,6 +209,14 @@ def test_all_seen_again_means_rates_of_1_but_none_seen_again_means_nothing(histo
     assert [fit.predict(rate)["note"][0] for rate in ("phi", "p")] == [note, note]
 
 
+def test_outcomes_that_never_happened_do_not_lower_the_count():
+    data = encounters(["1111", "1110", "1100", "1000"], counts=np.array([20, 9, 9, 9]))
+    fit = jcrr.fit(jcrr.Model(data, phi="~ time", p="~ time"))
+    phi, p = fit.predict("phi"), fit.predict("p")
+    assert fit.edf == 5 and phi["estimate"][:2].tolist() == pytest.approx([38 / 47, 29 / 38])
+    assert [*phi["note"], *p["note"]] == ["", "", "not estimable", "boundary", "boundary", "not estimable"]
+
+
 def test_time_taken_for_a_year_is_pointed_out():
     data = replace(LIVE, labels=(1981, 1982, 1983, 1984))
     with pytest.warns(jcrr.JcrrWarning, match="no effect.*start at 0"):

@@ -255,3 +255,9 @@ def test_the_array_likelihood_agrees_with_plain_loops():
     np.testing.assert_allclose(
         np.exp(np.asarray(found)), [by_loops(data, row, *rates) for row in range(30)], rtol=1e-11
     )
+
+
+def test_the_grid_straddles_the_jumps_of_a_rate():
+    model = jcrr.Model(random_data(1), phi="~ bins(w, [4.5, 6])", p="~ I(w > 5)", process=jcrr.AR1("w"))
+    places = (np.array([4.5, 5, 6]) - model.grid[0]) / (model.grid[1] - model.grid[0])
+    np.testing.assert_allclose(places % 1, 0.5)

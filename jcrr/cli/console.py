@@ -67,7 +67,11 @@ class Session:
 
         for pattern, replacement in _REWRITES:
             message = re.sub(pattern, replacement, message)
-        message = re.sub(r'(?<!\S)`?([a-z_]+)=("[^"]*"|-?\d+(?:\.\d+)?)`?(?=[\s.,;]|$)', assigned, message)
+        message = re.sub(
+            r'(?<!\S)`?([a-z_]+)=("[^"]*"|-?\d+(?:\.\d+)?)`?(?=[\s.,;]|$)(?! cannot be read)',
+            assigned,
+            message,
+        )
         message = re.sub(_AS_OPTION, surrounded, message)
         alone = rf"(?<!olumn )(?<!uses )(?<!mean )`(?!(?:{_AMBIGUOUS})`)([a-z_]+)`"
         return re.sub(alone, lambda m: m[0] if m[1] in self.covariates else flag(m[1]) or m[0], message)

@@ -25,7 +25,9 @@ def safe_csv(frame: pd.DataFrame, *, index: bool = False) -> str:
     columns = [column for _, column in frame.reset_index(drop=True).items()]
     safe = pd.DataFrame(
         {
-            position: column if column.dtype.kind in "biufmM" else column.astype(object).map(escape)
+            position: column
+            if column.dtype.kind in "biufmM"
+            else pd.Series([escape(cell) for cell in column], dtype=object)
             for position, column in enumerate(columns)
         }
     )

@@ -113,6 +113,19 @@ class Expression:
     def variables(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(_names(self._tree, 0)))
 
+    def jumps(self, name: str) -> set[float]:
+        """The values at which `bins` or a comparison cuts a variable."""
+        found: set[float] = set()
+        for node in ast.walk(self._tree):
+            sides: list[ast.expr] = []
+            if isinstance(node, ast.Compare):
+                sides = [node.left, *node.comparators]
+            elif isinstance(node, ast.Call) and _dotted(node.func) == "bins":
+                sides = node.args
+            if name in map(_dotted, sides):
+                found.update(*(np.ravel(constant(side)).tolist() for side in sides if not _names(side, 0)))
+        return found
+
     def evaluate(self, frame: Frame, size: int) -> Value:
         """Numbers or a factor. A comparison is a factor with the levels False and True."""
         with np.errstate(all="ignore"):

@@ -39,6 +39,13 @@ class Formula:
     """The parametric terms. The intercept is the empty product."""
     smooths: tuple[SmoothCall, ...]
 
+    def jumps(self, name: str) -> set[float]:
+        parts = [
+            *(part for product in self.products for part in product),
+            *(call.by for call in self.smooths),
+        ]
+        return {cut for part in parts if part for cut in part.jumps(name)}
+
     @property
     def variables(self) -> tuple[str, ...]:
         parts: list[Any] = [*(part for product in self.products for part in product), *self.smooths]

@@ -56,7 +56,7 @@ def doubts(fit: Fit, found: Estimate, asked: Model) -> Iterator[str]:
             yield f"`{label}` uses {used} degrees of freedom. Try a larger `k`."
 
 
-_GRID_ADVICE = "Check for an SD of the process near 0, and for `bins` or a comparison on its covariate."
+_GRID_ADVICE = "Give the process a `grid` of more points or, if one of its SDs is near 0, simplify it."
 
 
 def _cause(fit: Fit, found: Estimate) -> str:

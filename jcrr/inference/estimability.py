@@ -6,9 +6,10 @@ import numpy as np
 
 from jcrr.inference.problem import Point, Problem
 from jcrr.inference.spectrum import FLAT, Spectrum
+from jcrr.model.possible import on_other_histories
 
 STEP = 1e-5  # central differences are then exact to about 1e-9
-REDUNDANT = 1e-7  # of the largest singular value
+REDUNDANT = 1e-7  # a smaller typical score is their error
 LOADING = 1e-3  # a smaller share of an unknown direction is rounding error
 
 
@@ -74,14 +75,24 @@ def redundant_directions(problem: Problem) -> np.ndarray:
             0.5 if predictor.link in ("log", "identity") else 1
         )
         z[predictor.columns] += size * random.uniform(-1, 1, count) * np.sqrt(3 / max(count, 1))
-    present = problem.animals > 0
-    scores = np.zeros((present.sum() + len(free), len(free)), order="F")
-    for column, step in enumerate(STEP * np.eye(len(z))[free]):
-        scores[: present.sum(), column] = (problem.log_histories(z + step) - problem.log_histories(z - step))[
-            present
-        ]
-    _, sizes, vectors = np.linalg.svd(np.linalg.qr(scores, mode="r"))
-    null = sizes <= REDUNDANT * max(sizes.max(initial=0), STEP)
-    directions = np.zeros((len(z), null.sum()))
-    directions[free] = vectors[null].T
-    return directions
+    steps = STEP * np.eye(len(z))[free]
+    scores = _scores(problem, z, steps)
+    # An outcome that never happened puts a rate on a boundary, and must not make it look redundant.
+    if _null(scores).size and (other := on_other_histories(model)) is not None:
+        scores = np.vstack([scores, _scores(Problem(other), z, steps)])
+    return np.eye(len(z))[:, free] @ _null(scores)
+
+
+def _scores(problem: Problem, z: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """A square matrix with the null space of the possible histories' scores, at the scale of one of them."""
+    present = np.flatnonzero((problem.animals > 0) & (problem.log_histories(z) > -1e20))
+    scores = np.zeros((len(present) + len(steps), len(steps)), order="F")
+    for column, step in enumerate(steps):
+        change = problem.log_histories(z + step) - problem.log_histories(z - step)
+        scores[: len(present), column] = change[present] / (2 * STEP * np.sqrt(len(present)))
+    return np.linalg.qr(scores, mode="r")
+
+
+def _null(scores: np.ndarray) -> np.ndarray:
+    _, sizes, vectors = np.linalg.svd(scores)
+    return vectors[sizes <= REDUNDANT].T

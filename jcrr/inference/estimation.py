@@ -16,8 +16,8 @@ from jcrr.inference.search import Selection, search
 from jcrr.inference.spectrum import Spectrum
 
 AGREE = 0.01  # of the penalised log-likelihood, for two starts to have found the same maximum
-REGRIDS = 5
-CRAWLING = 100  # grid points past which a refit must cut the error well
+REGRIDS = 8
+CRAWLING = 200  # grid points past which refitting goes on only while it cuts the error
 
 
 @dataclass(frozen=True)
@@ -114,8 +114,7 @@ def _regrid(found: Estimate, advance: Callable[..., None]) -> Estimate:
         if found.problem.model.grid is not None:
             advance(note="checking the grid")
         error, grid = integration.check(found.problem, found.optimum.point)
-        # Where a rate jumps, the error falls only with the spacing, and no affordable grid would settle it.
-        if grid is None or not left or (len(grid) > CRAWLING and error > before / 3):
+        if grid is None or not left or (len(grid) > CRAWLING and error > 0.7 * before):
             break
         before = error
         advance(note=f"refitting on {len(grid)} grid points")

@@ -4,7 +4,7 @@ import numpy as np
 
 from jcrr import limits
 from jcrr.inference.problem import Point, Problem
-from jcrr.model.grid import spaced
+from jcrr.model.grid import spaced, straddling
 
 TOLERANCE = 0.005  # of the log-likelihood
 
@@ -15,10 +15,15 @@ def check(problem: Problem, point: Point) -> tuple[float, np.ndarray | None]:
     if grid is None:
         return 0.0, None
     low, high, count = grid[0], grid[-1], len(grid)
-    wider = low - (high - low) / 4, high + (high - low) / 4
+    covariate = problem.model.unobserved
+    assert covariate is not None
+    recorded, margin, predictors = covariate.examples, (high - low) / 4, problem.model.predictors
+    wider = min(low, recorded[0]) - margin, max(high, recorded[-1]) + margin
 
     def loglik(ends: tuple[float, float]) -> float:
-        other = problem.model.remade(grid=np.linspace(*ends, 9 * count // 4))
+        other = problem.model.remade(
+            grid=straddling(np.linspace(*ends, 9 * count // 4), covariate.name, predictors)
+        )
         return Problem(other, problem.weights).loglik(point.z)
 
     best = loglik(wider)
@@ -33,4 +38,5 @@ def check(problem: Problem, point: Point) -> tuple[float, np.ndarray | None]:
     if coarseness < TOLERANCE / 4 and (short_below or short_above):
         refinement = 1.0
     ends = wider[0] if short_below else low, wider[1] if short_above else high
-    return error, spaced(*ends, (grid[1] - grid[0]) / refinement)
+    better = straddling(spaced(*ends, (grid[1] - grid[0]) / refinement), covariate.name, predictors)
+    return error, better if len(better) <= limits.GRID_POINTS else None

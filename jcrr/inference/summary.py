@@ -26,7 +26,9 @@ LEGEND = {
 def of_fit(fit: "Fit") -> str:
     model, count = (
         fit.model,
-        f"edf {fit.edf:.2f}" if fit.model.penalised.any() else f"{fit.edf:.0f} estimable parameters",
+        f"edf {fit.edf:.2f}"
+        if fit.model.penalised.any()
+        else f"{fit.edf:.0f} estimable parameter{'s' * (fit.edf != 1)}",
     )
     figures = f"-2logL {-2 * fit.loglik:.3f}   {count}   AIC {fit.aic:.3f}   AICc {fit.aicc:.3f}"
     lines = [*heading(model), "", figures]
@@ -51,7 +53,8 @@ def of_fit(fit: "Fit") -> str:
 
 def heading(model: Model) -> list[str]:
     data, process = model.data, model.specification.process
-    lines = [f"{data.n_animals:,} animals, {data.n_occasions} occasions, {data.n_releases:,} releases"]
+    animals = f"{data.n_animals:,} animal{'s' * (data.n_animals != 1)}"
+    lines = [f"{animals}, {data.n_occasions} occasions, {data.n_releases:,} releases"]
     lines += [f"  {line}" for line in model.describe()]
     if process is not None:
         start = "" if process.initial is not None else ", given its value at first capture"
@@ -120,4 +123,6 @@ def printed(table: pd.DataFrame) -> str:
 
 
 def _number(value: float) -> str:
+    if 0.99 < value < 0.9999995:  # daily survival differs from 1 only in its later digits
+        return f"{value:.6f}"
     return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e5 else f"{value:.3g}"
