@@ -8,6 +8,7 @@ coverage is the share of data sets in which the band holds all of it. The target
 
 import argparse
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -33,8 +34,14 @@ DESIGN = jcrr.Design(
 
 def replicate(seed, refits):
     result = jcrr.fit(jcrr.Model(jcrr.simulate(DESIGN, seed=seed), phi="~ s(mass)"))
-    if refits:
-        result = jcrr.bootstrap(result, refits, seed=seed)
+    if not refits:
+        return coverage(result)
+    boot = jcrr.bootstrap(result, refits, seed=seed)
+    plain = coverage(replace(boot, smoothing_bias=False))
+    return coverage(boot) | {f"plain {band}": share for band, share in plain.items()}
+
+
+def coverage(result):
     held = {}
     for band in ("pointwise", "simultaneous"):
         table = result.predict("phi", {"mass": MASS}, band=band)
@@ -60,7 +67,7 @@ if __name__ == "__main__":
         if not datasets:
             continue
         table = jcrr.study(replicate, {"refits": [refits]}, replicates=datasets, workers=options.workers)
-        held = table.loc[table["status"] == "ok", ["pointwise", "simultaneous"]]
+        held = table.loc[table["status"] == "ok", "pointwise":]
         print(f"From the {source}: {len(held)} of {datasets} data sets")
         print(pd.DataFrame({"coverage": held.mean(), "mcse": held.sem()}).round(3), flush=True)
         figures |= {f"{source} {band}": round(share, 4) for band, share in held.mean().items()}

@@ -39,7 +39,11 @@ table = pd.DataFrame(
 table.insert(3, "delta", table["AIC"] - table["AIC"].min())
 print(table.round(2).to_string(na_rep="-"))
 
-shown = {name: jcrr.bootstrap(fits[name], 500, seed=1) for name in ("Parametric", "The paper's h")}
+# The paper's intervals are the replicates' plain percentiles.
+shown = {
+    name: jcrr.bootstrap(fits[name], 500, seed=1, smoothing_bias=False)
+    for name in ("Parametric", "The paper's h")
+}
 shown["REML"] = fits["REML"]
 print("\nAdult survival at the paper's h, with 95% intervals from 500 parametric replicates")
 adults = shown["The paper's h"].predict("phi", {"Age": 2, "frost": [0, 10, 20, 30, 40, 57]})

@@ -61,7 +61,7 @@ def test_overdispersion_widens_the_intervals():
 
 
 def test_a_simultaneous_band_holds_whole_curves(curved):
-    boot, x = jcrr.bootstrap(curved, 100), np.linspace(-1.5, 1.5, 30)
+    boot, x = jcrr.bootstrap(curved, 100, smoothing_bias=False), np.linspace(-1.5, 1.5, 30)
     rows = curved.model.predictors["phi"].design.matrix({"x": x}, 30)
     curves, inside = special.expit(boot.draws @ rows.T), {}
     for band in ("pointwise", "simultaneous"):
@@ -69,6 +69,22 @@ def test_a_simultaneous_band_holds_whole_curves(curved):
         holds = (curves >= table["lower"].to_numpy() - 1e-9) & (curves <= table["upper"].to_numpy() + 1e-9)
         inside[band] = holds.all(axis=1).mean()
     assert inside["pointwise"] < 0.85 and 0.95 <= inside["simultaneous"] <= 0.97
+
+
+def test_the_allowance_for_smoothing_bias_gives_the_fits_intervals(curved):
+    data = replace(curved.model.data, counts=50 * curved.model.data.counts)
+    fit, x = jcrr.fit(jcrr.Model(data, phi="~ s(x, sp=300)", p=1)), {"x": np.linspace(-1.2, 1.2, 9)}
+    boot = jcrr.bootstrap(fit, 400, method="parametric")
+    wald, allowing, plain = (
+        each.predict("phi", x) for each in (fit, boot, replace(boot, smoothing_bias=False))
+    )
+    offsets = [
+        ((table["lower"] - wald["lower"] + table["upper"] - wald["upper"]) / (2 * wald["se"])).abs().max()
+        for table in (allowing, plain)
+    ]
+    assert offsets[0] < 0.5 and offsets[1] > 2
+    assert (plain["se"] / wald["se"]).mean() < 0.93
+    assert (allowing["se"] / wald["se"]).mean() == pytest.approx(1, abs=0.06)
 
 
 def test_smoothness_is_chosen_anew_as_a_fit_would_choose_it(curved):

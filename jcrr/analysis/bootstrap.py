@@ -15,6 +15,7 @@ from jcrr.inference import intervals, marking, summary
 from jcrr.inference.fit import Fit
 from jcrr.inference.fitting import check_count
 from jcrr.inference.prediction import request
+from jcrr.inference.problem import Problem
 from jcrr.model.model import Model
 from jcrr.progress import track
 from jcrr.simulation.resampling import Resample, Resampler, has_random_effects, is_array, report
@@ -39,6 +40,8 @@ class Bootstrap:
     method: str
     reselect: bool
     seed: int
+    smoothing_bias: bool = False
+    """The intervals allow for the bias of smooths."""
 
     @property
     def model(self) -> Model:
@@ -83,6 +86,8 @@ class Bootstrap:
         lines = [*summary.heading(self.model), "", self._title + f", seed {self.seed}."]
         if len(self.fit.sp):
             lines.append(f"Smoothness is {'chosen anew in each' if self.reselect else 'that of the fit'}.")
+        if any(not penalty.random for penalty in self.model.penalties):
+            lines.append(f"The intervals {'allow for' if self.smoothing_bias else 'ignore'} smoothing bias.")
         if self.fit.c_hat != 1:
             lines.append(f"c-hat {self.fit.c_hat:.3f}   (standard errors and intervals are widened)")
         lines += [f"Warning: {doubt}" for doubt in (*self.fit.warnings, *self._doubts())]
@@ -107,9 +112,25 @@ class Bootstrap:
     @cached_property
     def _spread(self) -> np.ndarray:
         """The replicates that succeeded, spread about their median by the overdispersion."""
-        draws = self.draws[[not failure for failure in self.failures]]
+        draws = (self.draws + self._allowance())[[not failure for failure in self.failures]]
         centre = np.median(draws, axis=0)
         return centre + np.sqrt(self.fit.c_hat) * (draws - centre)
+
+    def _allowance(self) -> np.ndarray | float:
+        """What the penalty S of the smooths hides from the replicates.
+
+        With V the inverse of H + S, they vary by V H V, and the fit's covariance is V = V H V + V S V.
+        Parametric ones are also shrunk a second time, by V S z.
+        """
+        fit = self.fit
+        smooth = np.array([not penalty.random for penalty in self.model.penalties], bool)
+        penalty = Problem(self.model).penalty(fit.sp * smooth)
+        if not (self.smoothing_bias and penalty.any()):
+            return 0.0
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(0, 0)))
+        pull = np.sqrt(penalty) * rng.standard_normal(self.draws.shape)
+        pull += (self.method == "parametric") * penalty * fit.point.z
+        return pull @ fit.precision.root @ (self.model.basis @ fit.precision.root).T
 
     def _doubts(self) -> Iterator[str]:
         if self.failed:
@@ -128,6 +149,7 @@ def bootstrap(
     seed: int = 0,
     method: str | None = None,
     reselect: bool = False,
+    smoothing_bias: bool = True,
     client: Any = None,
     progress: bool | None = None,
 ) -> Bootstrap:
@@ -135,7 +157,8 @@ def bootstrap(
 
     `method="nonparametric"` resamples the animals of each occasion of first capture. "parametric" simulates
     from the fit, and is the default for m-arrays, recovery tables and models with random effects.
-    `reselect=True` chooses the smoothness anew in each replicate, as the fit did. `client` is a Dask client,
+    `reselect=True` chooses the smoothness anew in each replicate, as the fit did. `smoothing_bias=False`
+    gives the replicates' plain percentiles, which cover a smooth too seldom. `client` is a Dask client,
     cluster or scheduler's address. A replicate depends only on `seed` and its own number.
     """
     if not isinstance(fit, Fit):
@@ -165,7 +188,9 @@ def bootstrap(
                 draws[number], sp[number] = theta, chosen
             advance()
     draws.flags.writeable = sp.flags.writeable = False
-    result = Bootstrap(fit, draws, sp, tuple(failures), method, bool(reselect), int(seed))
+    result = Bootstrap(
+        fit, draws, sp, tuple(failures), method, bool(reselect), int(seed), bool(smoothing_bias)
+    )
     if result.failed > replicates - 2:
         raise ModelError(f"{report(failures)} Too few are left for intervals. Simplify the model.")
     for doubt in result._doubts():
