@@ -12,7 +12,7 @@ growth = jcrr.AR1("weight", by=stage, initial=f"~ {stage}")
 model = jcrr.Model(data, phi=f"~ s(weight, by={stage})", p=1, process=growth)
 
 wall, cpu = time.perf_counter(), time.process_time()
-posterior = jcrr.sample(model, warmup=250, target_accept=0.8, seed=1)
+posterior = jcrr.sample(model, seed=1)
 wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
 print(posterior, end="\n\n")
 print(f"{wall:.0f} s, {cpu:.0f} s of CPU, {posterior.steps.mean():.1f} gradients a draw")

@@ -13,15 +13,20 @@ from jcrr.inference.nuts.kernel import BLOCK, Chain, Orders, Trace, iterate
 from jcrr.inference.nuts.target import Target
 
 
-def started(v: np.ndarray, step: float, random: np.random.Generator) -> list[Chain]:
+def started(v: np.ndarray, steps: np.ndarray, random: np.random.Generator) -> list[Chain]:
     """A chain at each row of `v`, whose tuning of the step size begins afresh."""
-    log_step = np.log(np.float64(step))
-    tuning = log_step, log_step, np.float64(0), np.int64(0), log_step
-    return [Chain(row, random.integers(2**32, size=2, dtype=np.uint32), tuning) for row in v]
+    return [
+        Chain(
+            row, random.integers(2**32, size=2, dtype=np.uint32), (log, log, np.float64(0), np.int64(0), log)
+        )
+        for row, log in zip(v, np.log(steps), strict=True)
+    ]
 
 
-def step_size(chains: list[Chain]) -> float:
-    return float(np.exp(np.median([chain.tuning[1] for chain in chains])))
+def step_sizes(chains: list[Chain]) -> np.ndarray:
+    """The median, except for a chain that needed less: it may be in a tight corner, and would stick there."""
+    own = np.exp([chain.tuning[1] for chain in chains])
+    return np.minimum(own, np.median(own))
 
 
 @dataclass(frozen=True)

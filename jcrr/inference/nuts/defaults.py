@@ -15,7 +15,7 @@ from jcrr.model.model import Model
 from jcrr.model.predictor import Predictor
 
 LEVEL, EFFECT = 2.0, 1.5  # SDs on the scale of the link
-PROCESS = 5.0  # in the covariate's SDs, for a mean or a drift
+PROCESS = 2.5  # in the covariate's SDs, for a mean or a drift
 ALIASED = 1e-9  # the share of a column that must be left after the earlier ones are taken out
 
 

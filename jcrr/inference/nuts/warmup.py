@@ -11,7 +11,7 @@ import numpy as np
 from jcrr.errors import ModelError
 from jcrr.inference.nuts import grids
 from jcrr.inference.nuts.approximation import Approximation
-from jcrr.inference.nuts.chains import Runner, started, step_size
+from jcrr.inference.nuts.chains import Runner, started, step_sizes
 from jcrr.inference.nuts.kernel import Chain
 from jcrr.inference.nuts.reversion import straightening
 from jcrr.inference.nuts.target import Coordinates
@@ -57,14 +57,14 @@ def warm_up(
         approximation.quadratic(t[None]), t[size:], np.full(len(t) - size, 0.5)
     )
     points = [_scattered(approximation, coordinates, t, random) for _ in range(count)]
-    early, step = replace(runner, max_depth=min(runner.max_depth, EARLY_DEPTH)), 0.3
+    early, step = replace(runner, max_depth=min(runner.max_depth, EARLY_DEPTH)), np.full(count, 0.3)
 
     for length in lengths[:2]:
         v = np.array([approximation.position(coordinates, point) for point in points])
         chains, trace = early.run(
             approximation.target(coordinates), started(v, step, random), length, adapt=True
         )
-        step, points = step_size(chains), list(trace.t[:, -1])
+        step, points = step_sizes(chains), list(trace.t[:, -1])
         _refuse_improper(approximation, trace.y)
         t, y = (_settled(rows) for rows in (trace.t, trace.y))
         if (grid := grids.check(approximation.problem, approximation.prior.scaled(y))[1]) is not None:
@@ -86,9 +86,9 @@ def warm_up(
     coordinates = coordinates._replace(metric=coordinates.metric @ stretch)
 
     v = np.linalg.solve(stretch, trace.v[:, -1].T).T
-    chains = started(v, step_size(chains), random)
+    chains = started(v, step_sizes(chains), random)
     chains, trace = runner.run(approximation.target(coordinates), chains, lengths[3], adapt=True)
-    return approximation, coordinates, started(trace.v[:, -1], step_size(chains), random)
+    return approximation, coordinates, started(trace.v[:, -1], step_sizes(chains), random)
 
 
 def _refuse_improper(approximation: Approximation, y: np.ndarray) -> None:
