@@ -90,7 +90,7 @@ def _scores(problem: Problem, z: np.ndarray, steps: np.ndarray) -> np.ndarray:
     for column, step in enumerate(steps):
         change = problem.log_histories(z + step) - problem.log_histories(z - step)
         scores[: len(present), column] = change[present] / (2 * STEP * np.sqrt(len(present)))
-    return np.linalg.qr(scores, mode="r")
+    return np.asarray(np.linalg.qr(scores, mode="r"))
 
 
 def _null(scores: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from jcrr.likelihood.objective import Objective
 
 MEMORY = 20
-LONGEST_STEP = 30.0  # in standard errors
+LONGEST_STEP = 3.0  # in z, and so about on the scale of the link
 
 
 class Search(NamedTuple):
@@ -61,7 +61,7 @@ def descend(objective: Objective, search: Search) -> tuple[Array, Array, Array, 
             uphill, memory = lbfgs.update(gradient, _choose(convex, state.memory, blank), u)
         decrement, size = gradient @ uphill, gradient @ gradient
         length = jnp.where(convex | (state.evaluations == 0), 1.0, 2 * state.length)
-        length = jnp.minimum(length, LONGEST_STEP / jnp.sqrt(uphill @ uphill + 1e-300) + 0.05)
+        length = jnp.minimum(length, LONGEST_STEP / (jnp.linalg.norm(search.whitening @ uphill) + 1e-300))
         converged = (decrement < search.tolerance) & (size < 100 * search.tolerance)
         moved = State(u, loss, -uphill, -decrement, length, memory, state.evaluations, converged)
         state = _choose(accept, moved, state._replace(length=state.length / 3))

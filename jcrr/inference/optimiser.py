@@ -62,7 +62,9 @@ def _newton_step(
     problem: Problem, penalty: np.ndarray, point: Point, spectrum: Spectrum, slopes: np.ndarray
 ) -> np.ndarray | None:
     # Damping in proportion to the gradient keeps steps short and off ridges, and vanishes at the end.
-    along = slopes / (np.abs(spectrum.sizes) + 0.2 * np.linalg.norm(slopes) + 1e-10)
+    # It goes by a step's length in z, so a stiff penalty does not slow the coefficients that it holds.
+    damping = 0.2 * np.linalg.norm(slopes) * spectrum.directions.T @ spectrum.directions
+    along = np.linalg.solve(np.diag(np.abs(spectrum.sizes) + 1e-10) + damping, slopes)
     step, promised, loss = spectrum.directions @ along, slopes @ along, point.loss(penalty)
     noise, length = 1e-14 * abs(loss), 1.0
     while (

@@ -15,6 +15,7 @@ from jcrr.inference.problem import Point, Problem
 from jcrr.inference.spectrum import FLAT, Spectrum
 
 ROUNDS = 50
+REACH = 2.5  # how far a log `sp` may fall in one round
 SETTLED = 2e-3  # the change in any term's edf at which to stop
 
 
@@ -81,10 +82,12 @@ class Criterion:
 
     def maximise(self, log_sp: np.ndarray, held: int | None = None) -> tuple[np.ndarray, float]:
         free = np.arange(len(log_sp)) != held
-        log_sp = np.where(free, np.clip(log_sp, self.lowest, self.highest), log_sp)
+        # Far below the current `sp` the quadratic is no guide, and can promise gains without end.
+        lowest = np.maximum(self.lowest, np.minimum(log_sp, self.highest) - REACH)
+        log_sp = np.where(free, np.clip(log_sp, lowest, self.highest), log_sp)
         value, gradient, hessian, _ = self.evaluate(log_sp)
         for _ in range(100):
-            moving = free & np.where(gradient > 0, log_sp < self.highest, log_sp > self.lowest)
+            moving = free & np.where(gradient > 0, log_sp < self.highest, log_sp > lowest)
             if np.abs(gradient[moving]).max(initial=0) < 1e-6:
                 break
             sizes, vectors = np.linalg.eigh(hessian[np.ix_(moving, moving)])
@@ -93,7 +96,7 @@ class Criterion:
                 gradient[moving] @ vectors / np.maximum(np.abs(sizes), 1e-9), -2, 2
             )
             for length in 0.5 ** np.arange(12):
-                trial = np.where(free, np.clip(log_sp + length * step, self.lowest, self.highest), log_sp)
+                trial = np.where(free, np.clip(log_sp + length * step, lowest, self.highest), log_sp)
                 if (found := self.evaluate(trial))[0] > value:
                     break
             else:
@@ -109,12 +112,14 @@ class Criterion:
             return self.maximise(np.where(np.arange(len(log_sp)) == at, value, log_sp), at)[1] < best - drop
 
         ends = []
-        for far, never in ((self.lowest[at], -np.inf), (self.highest[at], np.inf)):
-            near, reached = log_sp[at], falls(far)
+        for side, limit in ((-1, self.lowest[at]), (1, self.highest[at])):
+            near, far = log_sp[at], log_sp[at] + side
+            while not (reached := falls(far)) and side * (limit - far) > 0:
+                near, far = far, far + side
             while reached and abs(far - near) > 1e-3:
                 middle = (near + far) / 2
                 near, far = (near, middle) if falls(middle) else (middle, far)
-            ends.append(far if reached else never)
+            ends.append(far if reached else side * np.inf)
         return ends[0], ends[1]
 
 
@@ -140,7 +145,7 @@ def select(
             return optimum, sp, bool(change.max() < 0.1)
         swings = (step * previous < 0) & (np.abs(step) > 0.7 * np.abs(previous)) & (change > SETTLED)
         # The first rounds often overshoot. Only a swing that lasts calls for shorter steps.
-        damping = np.where(swings & (turn > 3), damping / 2, damping)
+        damping = np.where(swings & (turn > 3), damping / 2, np.minimum(1.2 * damping, 1))
         # Near the fixed point the steps shrink by a steady ratio, so a secant goes most of the way at once.
         steady = (np.abs(previous) < 1) & (moved * (previous - step) > 0)
         gain = np.clip(np.divide(moved, previous - step, out=np.ones_like(step), where=steady), 0.3, 3)

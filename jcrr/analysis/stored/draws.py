@@ -19,6 +19,7 @@ def describe_bootstrap(result: Bootstrap) -> dict[str, Any]:
         "method": result.method,
         "seed": result.seed,
         "smoothness_reselected": result.reselect,
+        "smoothing_bias": result.smoothing_bias,
         "failures": result.failures,
         "theta": result.draws,
         "sp": result.sp,
@@ -34,6 +35,7 @@ def restore_bootstrap(section: Mapping[str, Any], fit: Fit, archive: Archive) ->
         failures=failures,
         method=str(section["method"]),
         reselect=bool(section["smoothness_reselected"]),
+        smoothing_bias=bool(section.get("smoothing_bias", False)),
         seed=int(section["seed"]),
     )
 
