@@ -9,6 +9,7 @@ import pytest
 from histories import encounters, random_data
 from scipy.special import expit, logit
 from scipy.stats import norm
+from threadpoolctl import threadpool_info
 
 import jcrr
 from jcrr.inference import optimiser, programs
@@ -245,3 +246,10 @@ def test_ar1_does_not_depend_on_the_time_unit_or_says_that_it_cannot_cope(voles)
     for build in (lambda: model(1 / 3650), lambda: jcrr.Model(forgetful, process=jcrr.AR1("w"))):
         with pytest.raises(jcrr.ModelError, match="shorter `time_unit`"):
             build()
+
+
+def test_blas_gets_its_threads_back():
+    before = threadpool_info()
+    jcrr.fit(jcrr.Model(LIVE))
+    after = {pool["filepath"]: pool["num_threads"] for pool in threadpool_info()}
+    assert before and all(after[pool["filepath"]] == pool["num_threads"] for pool in before)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jcrr.errors import ModelError, suggest, warn
-from jcrr.inference import advice, reml
+from jcrr.inference import advice, blas, reml
 from jcrr.inference.estimability import Precision
 from jcrr.inference.estimation import Estimate, estimate
 from jcrr.inference.fit import Fit
@@ -51,7 +51,7 @@ def fit(
         starts = MULTISTATE_STARTS if "psi" in model.predictors else 1
     selection = Selection(smoothing, sp_grid, folds, holdout, seed)
     _check(selection, c_hat, starts)
-    with track("Fitting", show=progress) as advance:
+    with track("Fitting", show=progress) as advance, blas.sized_for(len(model.start)):
         found = estimate(Problem(model), selection, starts=starts, advance=advance)
         result = _conclude(found, selection, float(c_hat), starts)
     result = replace(result, warnings=tuple(advice.doubts(result, found, model)))

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jcrr.inference import blas
+
 # A direction with less information than this has a standard error of over 30 on the scale of the link.
 FLAT = 1e-3
 
@@ -18,7 +20,8 @@ class Spectrum(NamedTuple):
     def of(cls, information: np.ndarray, penalty: np.ndarray) -> "Spectrum":
         # Scaling keeps a huge penalty from drowning the small eigenvalues in rounding error.
         scale = 1 / np.sqrt(1 + penalty)
-        sizes, vectors = np.linalg.eigh((information + np.diag(penalty)) * np.outer(scale, scale))
+        with blas.sized_for(len(penalty)):
+            sizes, vectors = np.linalg.eigh((information + np.diag(penalty)) * np.outer(scale, scale))
         return cls(sizes, vectors * scale[:, None], scale)
 
     def whitening(self, floor: float = 0.05) -> np.ndarray:
