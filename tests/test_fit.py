@@ -166,7 +166,7 @@ def test_the_process_fit_has_the_reference_likelihood(voles):
     assert fit.predict("sd")["estimate"][0] == pytest.approx(np.exp(fit.coef["estimate"]["sd[intercept]"]))
 
 
-@pytest.mark.parametrize("grid", [(25, 50, 24), 6])
+@pytest.mark.parametrize("grid", [(25, 50, 24), pytest.param(6, marks=pytest.mark.slow)])
 def test_a_bad_grid_is_replaced(voles, grid):
     with pytest.warns(jcrr.JcrrWarning, match="too coarse or too narrow"):
         fit = jcrr.fit(vole_model(voles, grid=grid))

@@ -15,7 +15,7 @@ from scipy import stats
 from scipy.special import expit, logsumexp
 
 import jcrr
-from jcrr.inference.nuts import chains, criteria, diagnostics, kernel, posterior
+from jcrr.inference.nuts import chains, criteria, diagnostics, kernel
 
 HISTORIES = {"111": 6, "110": 5, "101": 3, "100": 16, "011": 7, "010": 11, "001": 4}
 RELEASED, SURVIVED = np.array([40, 40, 40, 40, 40, 40]), np.array([30, 22, 35, 26, 17, 31])
@@ -133,7 +133,7 @@ def test_criteria_count_every_animal(plain):
 def test_many_cells_or_histories_are_taken_in_parts(hierarchical, monkeypatch):
     short = dataclasses.replace(hierarchical, draws=hierarchical.draws[:, :100])
     table, scores = short.predict("phi"), short.criteria
-    monkeypatch.setattr(posterior, "AT_ONCE", 1600)
+    monkeypatch.setattr("jcrr.inference.intervals.AT_ONCE", 1600)
     monkeypatch.setattr(criteria, "AT_ONCE", 2000)
     pd.testing.assert_frame_equal(short.predict("phi"), table)
     pd.testing.assert_frame_equal(dataclasses.replace(short).criteria, scores)

@@ -12,6 +12,7 @@ from jcrr.inference.prediction import Request
 BANDS = ("pointwise", "simultaneous")
 BOUNDARY, NOT_ESTIMABLE, FIXED = "boundary", "not estimable", "fixed"
 BAND_DRAWS = 10_000
+AT_ONCE = 20_000_000  # draws times cells
 
 
 def check(level: float, band: str = "pointwise") -> None:
@@ -53,9 +54,14 @@ def from_draws(
     A simultaneous band stretches the pointwise one about the median, on the scale of the link, until `level`
     of the draws lie wholly inside it (Michelot et al. 2016, section 3.1).
     """
+    notes, size = plain_notes(request) if notes is None else notes, max(AT_ONCE // len(draws), 1)
+    if len(notes) > size:
+        if band == "simultaneous":
+            raise ModelError(f"A simultaneous band covers at most {size:,} cells. Pass fewer as `newdata`.")
+        parts = (slice(start, start + size) for start in range(0, len(notes), size))
+        return pd.concat([from_draws(request[at], estimate, draws, level, band, notes[at]) for at in parts])
     eta = request.linear(draws)
     lower, middle, upper = np.quantile(eta, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
-    notes = plain_notes(request) if notes is None else notes
     usable = (notes == "") | (notes == BOUNDARY)
     if band == "simultaneous" and (varies := usable & (lower < middle) & (middle < upper)).any():
         room = np.where(eta > middle, upper - middle, lower - middle)[:, varies]

@@ -1,6 +1,6 @@
 """The cells at which a rate is wanted, as functions of the coefficients. Every kind of result uses these."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,12 @@ class Request:
     """NaN where the rate is estimated."""
     unknown: np.ndarray
     """The data had no cell with this combination of levels."""
+
+    def __getitem__(self, cells: slice) -> "Request":
+        arrays: dict[str, Any] = {
+            name: x[cells] for name, x in vars(self).items() if isinstance(x, np.ndarray)
+        }
+        return replace(self, table=self.table.iloc[cells], **arrays)
 
     @property
     def link(self) -> Link:

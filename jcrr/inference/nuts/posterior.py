@@ -16,7 +16,6 @@ from jcrr.inference.prediction import request
 from jcrr.model.model import Model
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
-AT_ONCE = 20_000_000  # draws times cells
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,13 +106,7 @@ class Posterior:
         """
         intervals.check(level, band)
         cells = request(self.model, rate, newdata, random=random)
-        size = max(AT_ONCE // len(self.pooled), 1)
-        if len(cells.table) <= size:
-            return intervals.from_draws(cells, None, self.pooled, level, band)
-        if band == "simultaneous":
-            raise ModelError(f"A simultaneous band covers at most {size:,} cells. Pass fewer as `newdata`.")
-        parts = (_part(cells, slice(start, start + size)) for start in range(0, len(cells.table), size))
-        return pd.concat([intervals.from_draws(part, None, self.pooled, level, band) for part in parts])
+        return intervals.from_draws(cells, None, self.pooled, level, band)
 
     def to_arviz(self, *, log_likelihood: str | None = "animal") -> Any:
         """An `InferenceData` under ArviZ 0.x, and a `DataTree` under 1.x.
@@ -178,8 +171,3 @@ class Posterior:
 
 def _rounded(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(r_hat=table["r_hat"].map("{:.3f}".format), ess=table["ess"].round().astype(int))
-
-
-def _part(cells: Any, rows: slice) -> Any:
-    arrays = {name: value[rows] for name, value in vars(cells).items() if isinstance(value, np.ndarray)}
-    return type(cells)(**{**vars(cells), **arrays, "table": cells.table.iloc[rows]})
