@@ -135,7 +135,8 @@ def _periods(days: np.ndarray, period: str) -> np.ndarray:
     ends = (
         (np.array([first, last]) - _EPOCH).astype("datetime64[D]").astype(f"datetime64[{period[0].upper()}]")
     )
-    return np.arange(ends[0], ends[1] + 2).astype("datetime64[D]").astype(float) + _EPOCH
+    starts = np.arange(ends.astype(int)[0], ends.astype(int)[1] + 2).astype(ends.dtype)
+    return starts.astype("datetime64[D]").astype(float) + _EPOCH
 
 
 def _stated_starts(column: Column, times: np.ndarray, dated: bool, options: Options) -> np.ndarray:
