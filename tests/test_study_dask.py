@@ -53,6 +53,8 @@ def client(tmp_path_factory):
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
+        # Closing a cluster while a killed worker is being restarted can hang.
+        client.wait_for_workers(2, timeout=60)
     for name in os.environ.keys() - before.keys():
         del os.environ[name]
 
