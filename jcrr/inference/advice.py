@@ -71,9 +71,7 @@ def _cause(fit: Fit, found: Estimate) -> str:
         return "the smoothing parameters did not settle. Fix them with `sp`, or lower `k`."
     penalty = found.problem.penalty(found.sp)
     spectrum = Spectrum.of(point.information, penalty)
-    gains = ((point.score - penalty * point.z) @ spectrum.directions) ** 2 / np.maximum(
-        np.abs(spectrum.sizes), 1e-7
-    )
+    gains = spectrum.gains((point.score - penalty * point.z) @ spectrum.directions)
     worst = spectrum.directions[:, 0 if found.optimum.converged else gains.argmax()]
     at = int(np.argmax(np.abs(model.basis @ worst) / np.linalg.norm(model.basis, axis=1)))
     name, owner = model.parameter_names[at], next(p for p in model.predictors.values() if at < p.columns.stop)

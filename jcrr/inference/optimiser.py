@@ -33,7 +33,7 @@ def maximise(
             return Optimum(point, np.inf)
         spectrum = Spectrum.of(point.information, penalty)
         slopes = (point.score - penalty * point.z) @ spectrum.directions
-        if (decrement := _decrement(slopes, spectrum)) < tolerance:
+        if (decrement := float(spectrum.gains(slopes).sum())) < tolerance:
             break
         z = None if problem.is_cheap else _descend(problem, penalty, point, spectrum, tolerance)
         if z is None:
@@ -44,15 +44,11 @@ def maximise(
     return Optimum(point, decrement)
 
 
-def _decrement(slopes: np.ndarray, spectrum: Spectrum) -> float:
-    return float(slopes**2 @ (1 / np.maximum(np.abs(spectrum.sizes), 1e-7)))
-
-
 def _descend(
     problem: Problem, penalty: np.ndarray, point: Point, spectrum: Spectrum, tolerance: float
 ) -> np.ndarray | None:
     # Far from the optimum the Hessian is a rough guide, and its small eigenvalues least of all.
-    distance = _decrement((point.score - penalty * point.z) @ spectrum.directions, spectrum)
+    distance = spectrum.gains((point.score - penalty * point.z) @ spectrum.directions).sum()
     whitening = spectrum.whitening(floor=float(np.clip(distance, 1e-6, 1.0)))
     outcome = batch.descend(batch.Task(problem, penalty, point.z, whitening, tolerance / 30, 250))
     return outcome.z if outcome.loss < point.loss(penalty) else None

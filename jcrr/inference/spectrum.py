@@ -27,6 +27,10 @@ class Spectrum(NamedTuple):
     def whitening(self, floor: float = 0.05) -> np.ndarray:
         return self.directions / np.sqrt(np.maximum(np.abs(self.sizes), floor))
 
+    def gains(self, slopes: np.ndarray) -> np.ndarray:
+        """Each direction's part of the Newton decrement, from the slopes along the directions."""
+        return slopes**2 / np.maximum(np.abs(self.sizes), 1e-7)
+
     def part(self, z: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         """The component of `z` along the chosen directions."""
         return self.directions[:, chosen] @ (z / self.scale**2 @ self.directions[:, chosen])
