@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import jcrr
-from jcrr.simulation.executors import Lost, map_on_cluster
+from jcrr.simulation.executors import LIGHT, Lost, map_on_cluster
 
 distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
@@ -26,14 +26,18 @@ LOOPBACK = {
 }
 
 DRIVER = """
-import sys, time, numpy as np, jcrr
+import pathlib, sys, time, numpy as np, jcrr
+
+store = pathlib.Path(sys.argv[1])
 
 def replicate(seed):
-    time.sleep(0.05)
+    time.sleep(0.02)
+    while store.with_name("hold").exists() and store.read_text().count("\\n") > 10:
+        time.sleep(0.02)
     return {"draw": np.random.default_rng(seed).random()}
 
 where = {"client": sys.argv[2]} if sys.argv[2:] else {"workers": 2}
-print(jcrr.study(replicate, replicates=40, store=sys.argv[1], **where).to_json(double_precision=15))
+print(jcrr.study(replicate, replicates=40, store=store, **where).to_json(double_precision=15))
 """
 
 
@@ -87,26 +91,50 @@ def test_a_client_and_an_address_give_the_serial_table(client):
     wait_until(lambda: not client.cluster.scheduler.tasks)
 
 
-def test_both_workers_compile_once_and_use_one_thread(client):
-    cache = {}
+def meeting(folder):
+    """A function that returns only once a second process has called it too."""
+
+    def meet():
+        (folder / str(os.getpid())).touch()
+        deadline = time.monotonic() + 60
+        while len(list(folder.iterdir())) < 2:
+            assert time.monotonic() < deadline, "the other worker got no task"
+            time.sleep(0.02)
+        return os.getpid()
+
+    return meet
+
+
+@pytest.mark.parametrize(("items", "weight"), [(2, 0), (20, 2 * LIGHT)])
+def test_every_worker_gets_work_whatever_ran_before(client, tmp_path, items, weight):
+    client.wait_for_workers(2, timeout=60)
+    assert len(list(map_on_cluster(abs, range(30), client))) == 30
+    meet, ballast = meeting(tmp_path), bytes(weight)
+    results = dict(map_on_cluster(lambda item: (meet(), len(ballast)), range(items), client))
+    assert len(results) == items
+    assert len(set(results.values())) == 2
+
+
+def test_both_workers_compile_once_and_use_one_thread(client, tmp_path):
+    client.wait_for_workers(2, timeout=60)
+    cache, meet = {}, meeting(tmp_path)
 
     def work(item):
         import jax
 
+        meet()
         traces = cache.setdefault("traces", [])
         double = cache.setdefault("double", jax.jit(lambda x: traces.append(1) or 2 * x))
-        time.sleep(0.05)
         value = int(double(item))
         threads = sum("XLAEigen" in path.read_text() for path in Path("/proc/self/task").glob("*/comm"))
-        return value, len(traces), threads <= 1, os.getpid()
+        return value, len(traces), threads <= 1
 
-    results = dict(map_on_cluster(work, range(20), client))
-    assert {item: result[:3] for item, result in results.items()} == {i: (2 * i, 1, True) for i in range(20)}
-    assert len({result[3] for result in results.values()}) == 2
+    assert dict(map_on_cluster(work, range(20), client)) == {i: (2 * i, 1, True) for i in range(20)}
 
 
-def test_a_killed_worker_loses_nothing(client, tmp_path):
-    store, armed = tmp_path / "store", tmp_path / "armed"
+@pytest.mark.parametrize("weight", [0, 2 * LIGHT])
+def test_a_killed_worker_loses_nothing(client, tmp_path, weight):
+    store, armed, ballast = tmp_path / "store", tmp_path / "armed", bytes(weight)
 
     def replicate(seed):
         time.sleep(0.02)
@@ -117,7 +145,7 @@ def test_a_killed_worker_loses_nothing(client, tmp_path):
                 pass  # the other worker was first
             else:
                 os.kill(os.getpid(), signal.SIGKILL)
-        return {"draw": np.random.default_rng(seed).random()}
+        return {"draw": np.random.default_rng(seed).random(), "weight": len(ballast)}
 
     serial = jcrr.study(replicate, replicates=30, workers=0)
     armed.touch()
@@ -142,6 +170,7 @@ def test_only_the_item_that_always_kills_is_lost(client):
 def test_a_killed_driver_loses_nothing(client, tmp_path, on_dask):
     script, store = tmp_path / "driver.py", tmp_path / "store"
     script.write_text(DRIVER)
+    (hold := tmp_path / "hold").touch()  # the study cannot finish before its driver is killed
     command = [sys.executable, script, store, *([client.scheduler.address] if on_dask else [])]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as driver:
         try:
@@ -149,6 +178,7 @@ def test_a_killed_driver_loses_nothing(client, tmp_path, on_dask):
             children = psutil.Process(driver.pid).children()
         finally:
             driver.kill()
+    hold.unlink()
     finished = store.read_text().rpartition("\n")[0]
     assert len(stored_keys(store)) < 40
     table = pd.DataFrame(json.loads(subprocess.check_output(command, timeout=120)))

@@ -20,6 +20,7 @@ Item = TypeVar("Item")
 Results = Generator[tuple[Item, Any], None, None]
 
 BACKLOG = 2_000  # tasks that a Dask scheduler holds at a time
+LIGHT = 50_000  # bytes
 
 
 class Lost:
@@ -84,9 +85,12 @@ def map_on_cluster(function: Callable[[Item], Any], items: Iterable[Item], clien
     """Run on a Dask client, cluster or scheduler's address. A client that the caller made stays open."""
     with ExitStack() as stack:
         client = _connect(client, stack)
-        # A task, unlike scattered data, is made again when the workers that hold it die.
-        parcel = client.submit(Parcel, *pack(function), key=f"jcrr-function-{uuid.uuid4().hex}")
-        stack.callback(parcel.release)
+        parcel: Any = pack(function)
+        # Dask sends a task to the worker that holds its input, so a light function travels with each task.
+        if len(parcel.pickled) > LIGHT:
+            # A task, unlike scattered data, is made again when the workers that hold it die.
+            parcel = client.submit(Parcel, *parcel, key=f"jcrr-function-{uuid.uuid4().hex}")
+            stack.callback(parcel.release)
         doubts: set[str] = set()
         # Dask blames every task that a dying worker held, so the blamed get another chance, alone.
         suspects = yield from _on_dask(client, parcel, iter(items), BACKLOG, doubts)
@@ -125,11 +129,13 @@ def _on_dask(
     running: dict[Any, Item] = {}
     blamed: list[Item] = []
     arrivals = as_completed(loop=client.loop)
+    # Dask spreads a large group over all its workers, and learns how long the tasks of each name take.
+    group = f"jcrr_{uuid.uuid4().hex[:8]}"
     try:
         while True:
             for item in islice(items, backlog - len(running)):
                 # In a closure, an item is safe from Dask's search of tuples and strings for task keys.
-                future = client.submit(_task(item), parcel, key=f"jcrr-{uuid.uuid4().hex}")
+                future = client.submit(_task(item), parcel, key=(group, uuid.uuid4().hex))
                 running[future] = item
                 arrivals.add(future)
             if not running:
