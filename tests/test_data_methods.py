@@ -8,7 +8,7 @@ import pytest
 
 import jcrr
 from jcrr import DataError, JcrrWarning
-from jcrr.data.safe_csv import safe_csv
+from jcrr.data.tables.safe_csv import safe_csv
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, special, stats
 
 import jcrr
-from jcrr.analysis import forward_backward, quadrature
+from jcrr.analysis.decoding import forward_backward, quadrature
 from jcrr.inference.compiling import Program
 from jcrr.likelihood.plain import Plain
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jcrr
-from jcrr.analysis.contingency import fisher_log_p, independence, pool, tables
+from jcrr.analysis.goodness.contingency import fisher_log_p, independence, pool, tables
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
 
 

@@ -6,8 +6,8 @@ import pytest
 from scipy import special, stats
 
 import jcrr
-from jcrr.analysis.forecasts import forecasts
-from jcrr.analysis.simulated_gof import SimulatedTest
+from jcrr.analysis.goodness.forecasts import forecasts
+from jcrr.analysis.goodness.simulated import SimulatedTest
 from jcrr.inference.problem import Problem
 from jcrr.simulation.population import population_of
 

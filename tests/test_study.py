@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import jcrr
-from jcrr.simulation.replicate import replicate_seed
+from jcrr.simulation.studies.replicate import replicate_seed
 
 
 def run(replicate, scenarios=None, replicates=3, workers=0, **options):

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import jcrr
-from jcrr.simulation.executors import LIGHT, Lost, map_on_cluster
+from jcrr.simulation.studies.executors import LIGHT, Lost, map_on_cluster
 
 distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import jcrr
-from jcrr.simulation.fingerprint import fingerprint
-from jcrr.simulation.store import header, open_store
+from jcrr.simulation.studies.fingerprint import fingerprint
+from jcrr.simulation.studies.store import header, open_store
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "study-v1.jsonl"
 
@@ -145,7 +145,7 @@ def test_the_fingerprint_is_the_same_in_every_process(tmp_path):
     script = """
 import dataclasses, jax, numpy as np, pandas as pd, helpers
 from scipy import stats
-from jcrr.simulation.fingerprint import fingerprint
+from jcrr.simulation.studies.fingerprint import fingerprint
 @dataclasses.dataclass
 class Plan:
     names: set

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from jcrr.analysis.compare import OF_POSTERIORS, compare, gather
-from jcrr.analysis.ranking import Ranking
-from jcrr.analysis.shared_cells import shared_cells
+from jcrr.analysis.comparison.ranking import Ranking
+from jcrr.analysis.comparison.shared_cells import shared_cells
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.inference import intervals
 from jcrr.inference.fit import Fit

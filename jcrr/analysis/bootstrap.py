@@ -202,7 +202,7 @@ def _rows(resampler: Resampler, replicates: int, client: Any) -> Generator[tuple
     if client is None:
         yield from enumerate(map(partial(_row, resampler.fit), resampler.run(range(replicates))))
         return
-    from jcrr.simulation.executors import Lost, map_on_cluster
+    from jcrr.simulation.studies.executors import Lost, map_on_cluster
 
     lost = np.zeros(0), np.zeros(0), "The worker process died, perhaps for lack of memory."
     with closing(map_on_cluster(partial(_on_worker, resampler), range(replicates), client)) as results:

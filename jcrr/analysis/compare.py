@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcrr.analysis import candidates
-from jcrr.analysis.comparable import check_comparable, shared_c_hat, with_c_hat
-from jcrr.analysis.ranking import Ranking
+from jcrr.analysis.comparison import candidates
+from jcrr.analysis.comparison.comparable import check_comparable, shared_c_hat, with_c_hat
+from jcrr.analysis.comparison.ranking import Ranking
 from jcrr.data.encounters import Encounters
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.inference.fit import Fit, corrected_aic

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcrr.analysis import occupancy, quadrature
 from jcrr.analysis.compare import is_posterior
+from jcrr.analysis.decoding import occupancy, quadrature
 from jcrr.data.encounters import Encounters
 from jcrr.errors import ModelError, warn
 from jcrr.inference import intervals

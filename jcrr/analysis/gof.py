@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from jcrr.analysis.contingency import independence, tables
+from jcrr.analysis.goodness.contingency import independence, tables
 from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.errors import DataError, suggest
 
 if TYPE_CHECKING:
-    from jcrr.analysis.simulated_gof import SimulatedTest
+    from jcrr.analysis.goodness.simulated import SimulatedTest
 
 REPLICATES = 200
 TESTS = ("3.SR", "3.SM", "2.CT", "2.CL")
@@ -94,7 +94,7 @@ def gof(
         return _test_data(data, _grouping(data, by))
     if hasattr(data, "model"):
         # These load JAX, which the tests of data do not need.
-        from jcrr.analysis.simulated_gof import by_simulation
+        from jcrr.analysis.goodness.simulated import by_simulation
         from jcrr.inference.fit import Fit
         from jcrr.simulation.simulate import is_posterior
 

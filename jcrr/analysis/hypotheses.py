@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from jcrr.analysis.candidates import named
-from jcrr.analysis.comparable import check_comparable, shared_c_hat
-from jcrr.analysis.shared_cells import unnested_rate
+from jcrr.analysis.comparison.candidates import named
+from jcrr.analysis.comparison.comparable import check_comparable, shared_c_hat
+from jcrr.analysis.comparison.shared_cells import unnested_rate
 from jcrr.errors import ModelError, warn
 from jcrr.inference.fit import Fit
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jcrr.analysis.tether import Held, Profiler, Quantity
+from jcrr.analysis.profiles.tether import Held, Profiler, Quantity
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.inference import intervals, summary
 from jcrr.inference.fit import Fit

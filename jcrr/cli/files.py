@@ -50,7 +50,7 @@ def _obstacle(path: Path) -> str | None:
 
 
 def write(name: str, content: str | bytes) -> None:
-    from jcrr.analysis.stored.drafts import draft_of
+    from jcrr.drafts import draft_of
 
     if name == STANDARD_OUTPUT:
         console.emit(str(content), sys.stdout)

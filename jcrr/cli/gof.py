@@ -50,7 +50,7 @@ def gof(
 
         files.write(json, as_json(_record(test, simulated)))
     if csv is not None:
-        from jcrr.data.safe_csv import safe_csv
+        from jcrr.data.tables.safe_csv import safe_csv
 
         files.write(csv, safe_csv(test.components if components else _tests(test)))
     return 0 if converged else console.NOT_CONVERGED

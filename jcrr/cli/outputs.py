@@ -116,7 +116,7 @@ class Outputs:
             files.write(self.json, as_json(record(result, ranking, self.level)))
         if self.csv is not None:
             from jcrr.cli.export import rates, stacked
-            from jcrr.data.safe_csv import safe_csv
+            from jcrr.data.tables.safe_csv import safe_csv
 
             files.write(self.csv, safe_csv(stacked(rates(result, self.level))))
         if self.plot is not None:

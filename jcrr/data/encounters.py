@@ -142,13 +142,13 @@ class Encounters:
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each history: `ch`, `id`, `freq` and `age` where needed, and the covariates."""
-        from jcrr.data.write import to_frame
+        from jcrr.data.writing.write import to_frame
 
         return to_frame(self)
 
     def write(self, path: str | os.PathLike) -> None:
         """Write an .inp or a .csv file, which `read` takes back equal with no options."""
-        from jcrr.data.write import write
+        from jcrr.data.writing.write import write
 
         write(self, path)
 

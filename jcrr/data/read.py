@@ -6,12 +6,12 @@ from datetime import date
 from typing import Any
 
 from jcrr.data.encounters import Encounters
-from jcrr.data.environment import read_environment
 from jcrr.data.layouts import choose_layout
 from jcrr.data.notes import Notes
 from jcrr.data.options import Options
-from jcrr.data.restore import restore_study
-from jcrr.data.source import open_source
+from jcrr.data.reading.environment import read_environment
+from jcrr.data.reading.source import open_source
+from jcrr.data.writing.restore import restore_study
 from jcrr.errors import warn
 
 

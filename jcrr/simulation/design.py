@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from jcrr import limits
-from jcrr.data.assemble import static_frame
-from jcrr.data.covariates import check_names
 from jcrr.data.encounters import ALIVE, Encounters
-from jcrr.data.environment import read_environment
-from jcrr.data.histories import check_states
 from jcrr.data.notes import Notes
 from jcrr.data.options import Options, several
-from jcrr.data.timeline import settle
+from jcrr.data.reading.assemble import static_frame
+from jcrr.data.reading.covariates import check_names
+from jcrr.data.reading.environment import read_environment
+from jcrr.data.reading.histories import check_states
+from jcrr.data.reading.timeline import settle
 from jcrr.design.steps import Variables
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.model.processes import Process

@@ -12,11 +12,11 @@ import pandas as pd
 
 from jcrr.errors import JcrrError, warn
 from jcrr.progress import track
-from jcrr.simulation.executors import Lost, Results, map_locally, map_on_cluster
-from jcrr.simulation.fingerprint import GENERATORS, captured
-from jcrr.simulation.replicate import ERROR, NOT_CONVERGED, OK, Cell, Outcome, Runner, replicate_seed
-from jcrr.simulation.scenarios import expand, labels
-from jcrr.simulation.store import header, open_store
+from jcrr.simulation.studies.executors import Lost, Results, map_locally, map_on_cluster
+from jcrr.simulation.studies.fingerprint import GENERATORS, captured
+from jcrr.simulation.studies.replicate import ERROR, NOT_CONVERGED, OK, Cell, Outcome, Runner, replicate_seed
+from jcrr.simulation.studies.scenarios import expand, labels
+from jcrr.simulation.studies.store import header, open_store
 
 MOST_REPLICATES = 100_000_000  # over all scenarios
 DIED = "The worker process died while it ran this replicate, perhaps for lack of memory."

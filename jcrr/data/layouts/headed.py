@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from jcrr.data.assemble import assemble
-from jcrr.data.column import Column
-from jcrr.data.decoding import without_comments
 from jcrr.data.encounters import Encounters
-from jcrr.data.groups import name_groups
-from jcrr.data.histories import interpret, split_strings
-from jcrr.data.occasion_cells import join_cells
-from jcrr.data.source import Source
+from jcrr.data.reading.assemble import assemble
+from jcrr.data.reading.groups import name_groups
+from jcrr.data.reading.histories import interpret, split_strings
+from jcrr.data.reading.occasion_cells import join_cells
+from jcrr.data.reading.source import Source
+from jcrr.data.tables.column import Column
+from jcrr.data.tables.decoding import without_comments
 from jcrr.errors import DataError
 
 OPTIONS = {"coding", "groups", "id"}

@@ -9,18 +9,18 @@ from itertools import chain, islice
 import numpy as np
 import pandas as pd
 
-from jcrr.data.assemble import assemble
-from jcrr.data.column import Column
-from jcrr.data.decoding import without_comments
 from jcrr.data.encounters import Encounters
-from jcrr.data.groups import name_groups
-from jcrr.data.header import Row
-from jcrr.data.histories import interpret, split_strings
 from jcrr.data.layouts.recovery_matrix import read_matrices
 from jcrr.data.notes import counted, quoted
-from jcrr.data.record import damaged
-from jcrr.data.source import Source
-from jcrr.data.table import Table, gather, spelled
+from jcrr.data.reading.assemble import assemble
+from jcrr.data.reading.groups import name_groups
+from jcrr.data.reading.histories import interpret, split_strings
+from jcrr.data.reading.source import Source
+from jcrr.data.tables.column import Column
+from jcrr.data.tables.decoding import without_comments
+from jcrr.data.tables.header import Row
+from jcrr.data.tables.table import Table, gather, spelled
+from jcrr.data.writing.record import damaged
 from jcrr.errors import DataError
 
 OPTIONS = {"coding", "groups", "covariates", "id"}

@@ -1,9 +1,9 @@
 """An m-array: the animals of each release, by the occasion of their next recapture."""
 
 from jcrr.data.encounters import ALIVE, Encounters
-from jcrr.data.releases import read_releases, release_columns
-from jcrr.data.source import Source
-from jcrr.data.table import RELEASED_NAMES, key, names_a_tag
+from jcrr.data.reading.releases import read_releases, release_columns
+from jcrr.data.reading.source import Source
+from jcrr.data.tables.table import RELEASED_NAMES, key, names_a_tag
 from jcrr.errors import DataError
 
 OPTIONS = {"time"}

@@ -2,8 +2,8 @@
 
 from jcrr.data.encounters import DEAD, Encounters
 from jcrr.data.layouts.marray import OPTIONS, recognises
-from jcrr.data.releases import read_releases
-from jcrr.data.source import Source
+from jcrr.data.reading.releases import read_releases
+from jcrr.data.reading.source import Source
 
 __all__ = ["OPTIONS", "read", "recognises"]
 

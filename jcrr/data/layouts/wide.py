@@ -6,16 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from jcrr.data.assemble import assemble
-from jcrr.data.column import Column
 from jcrr.data.encounters import Encounters
-from jcrr.data.histories import interpret
 from jcrr.data.layouts.ch import beside_histories
 from jcrr.data.notes import listed, quoted
-from jcrr.data.occasion_cells import holds_codes, join_cells, symbols_of
-from jcrr.data.source import Source
-from jcrr.data.table import key, names_a_tag
-from jcrr.data.timeline import Timeline, from_times, parse_times, split_heading
+from jcrr.data.reading.assemble import assemble
+from jcrr.data.reading.histories import interpret
+from jcrr.data.reading.occasion_cells import holds_codes, join_cells, symbols_of
+from jcrr.data.reading.source import Source
+from jcrr.data.reading.timeline import Timeline, from_times, parse_times, split_heading
+from jcrr.data.tables.column import Column
+from jcrr.data.tables.table import key, names_a_tag
 from jcrr.errors import DataError
 
 OPTIONS = {"coding", "histories", "id", "freq", "covariates"}

@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from jcrr.data.header import Row, find_table
 from jcrr.data.notes import Notes
 from jcrr.data.options import Options
-from jcrr.data.table import Table
+from jcrr.data.tables.header import Row, find_table
+from jcrr.data.tables.table import Table
 from jcrr.errors import DataError
 
 # A comma comes last because it is also a decimal mark.

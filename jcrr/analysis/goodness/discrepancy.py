@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jcrr.analysis.forecasts import forecasts
+from jcrr.analysis.goodness.forecasts import forecasts
 from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.design.values import distinct
 from jcrr.model.model import Model

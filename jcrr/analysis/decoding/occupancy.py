@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jcrr import limits
-from jcrr.analysis import forward_backward
+from jcrr.analysis.decoding import forward_backward
 from jcrr.errors import warn
 from jcrr.model.model import Model
 from jcrr.model.padding import round_up

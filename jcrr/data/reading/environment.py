@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcrr.data.assemble import static_frame
-from jcrr.data.column import Column
-from jcrr.data.covariates import check_names, values_of
-from jcrr.data.dates import is_date, parse_dates
 from jcrr.data.encounters import Encounters, Label
 from jcrr.data.notes import Notes, counted, listed, quoted
 from jcrr.data.options import Options
-from jcrr.data.source import open_source
-from jcrr.data.table import TIME_NAMES, Table, key
-from jcrr.data.timeline import label
+from jcrr.data.reading.assemble import static_frame
+from jcrr.data.reading.covariates import check_names, values_of
+from jcrr.data.reading.dates import is_date, parse_dates
+from jcrr.data.reading.source import open_source
+from jcrr.data.reading.timeline import label
+from jcrr.data.tables.column import Column
+from jcrr.data.tables.table import TIME_NAMES, Table, key
 from jcrr.errors import DataError
 
 

@@ -5,12 +5,10 @@ from datetime import date
 import numpy as np
 
 from jcrr import limits
-from jcrr.data.column import Column
-from jcrr.data.dates import is_date, parse_dates
-from jcrr.data.frames import cell_text
 from jcrr.data.notes import Notes, quoted
 from jcrr.data.options import Options, choice, several
-from jcrr.data.timeline import (
+from jcrr.data.reading.dates import is_date, parse_dates
+from jcrr.data.reading.timeline import (
     DAYS,
     SERIAL_DATE,
     Timeline,
@@ -21,6 +19,8 @@ from jcrr.data.timeline import (
     label,
     parse_times,
 )
+from jcrr.data.tables.column import Column
+from jcrr.data.tables.frames import cell_text
 from jcrr.errors import DataError
 
 _EPOCH = date(1970, 1, 1).toordinal()

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcrr.data.column import Column
-from jcrr.data.dates import seasons_as_years
-from jcrr.data.decoding import decode, tidy
-from jcrr.data.delimited import read_delimited
-from jcrr.data.frames import as_pandas, read_frame
 from jcrr.data.notes import Notes, listed, quoted
 from jcrr.data.options import Options
-from jcrr.data.record import PREFIX, Record, damaged, loads
-from jcrr.data.table import TIME_NAMES, Table, key, spelled
-from jcrr.data.workbook import is_workbook, read_workbook
+from jcrr.data.reading.dates import seasons_as_years
+from jcrr.data.tables.column import Column
+from jcrr.data.tables.decoding import decode, tidy
+from jcrr.data.tables.delimited import read_delimited
+from jcrr.data.tables.frames import as_pandas, read_frame
+from jcrr.data.tables.table import TIME_NAMES, Table, key, spelled
+from jcrr.data.tables.workbook import is_workbook, read_workbook
+from jcrr.data.writing.record import PREFIX, Record, damaged, loads
 from jcrr.errors import DataError, suggest
 
 

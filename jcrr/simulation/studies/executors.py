@@ -14,7 +14,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from jcrr.errors import JcrrError, warn
-from jcrr.simulation.workers import ONE_THREAD, Parcel, pack, run_local, run_on_dask, start_local
+from jcrr.simulation.studies.workers import ONE_THREAD, Parcel, pack, run_local, run_on_dask, start_local
 
 Item = TypeVar("Item")
 Results = Generator[tuple[Item, Any], None, None]

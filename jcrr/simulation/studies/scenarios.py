@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from jcrr.errors import JcrrError
-from jcrr.simulation.fingerprint import fingerprint
-from jcrr.simulation.replicate import OWN_COLUMNS
+from jcrr.simulation.studies.fingerprint import fingerprint
+from jcrr.simulation.studies.replicate import OWN_COLUMNS
 
 MOST = 1_000_000
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.notes import Notes, quoted
-from jcrr.data.safe_csv import unescape
+from jcrr.data.tables.safe_csv import unescape
 from jcrr.errors import DataError
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", "#n/a", "#na", "<na>", "nat", ".", "?", "\\n"})

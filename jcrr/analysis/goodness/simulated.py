@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcrr.analysis.discrepancy import Discrepancy
 from jcrr.analysis.gof import LEVEL, SEVERE, printed
+from jcrr.analysis.goodness.discrepancy import Discrepancy
 from jcrr.errors import ModelError, warn
 from jcrr.inference.fit import Fit
 from jcrr.inference.fitting import check_count

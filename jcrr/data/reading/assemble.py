@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jcrr.data.column import Column
-from jcrr.data.covariates import Values, ages_of, check_names, split_covariates, tag_column, tag_texts
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
-from jcrr.data.histories import Histories
 from jcrr.data.notes import Notes, counted, quoted
-from jcrr.data.restore import restore_covariates, restore_histories
-from jcrr.data.source import Source
-from jcrr.data.table import Table
-from jcrr.data.timeline import Timeline, settle
+from jcrr.data.reading.covariates import Values, ages_of, check_names, split_covariates, tag_column, tag_texts
+from jcrr.data.reading.histories import Histories
+from jcrr.data.reading.source import Source
+from jcrr.data.reading.timeline import Timeline, settle
+from jcrr.data.tables.column import Column
+from jcrr.data.tables.table import Table
+from jcrr.data.writing.restore import restore_covariates, restore_histories
 from jcrr.errors import DataError
 
 

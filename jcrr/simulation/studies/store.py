@@ -11,8 +11,8 @@ from typing import Any, BinaryIO
 
 from jcrr._version import __version__
 from jcrr.errors import StorageError, warn
-from jcrr.simulation.fingerprint import fingerprint
-from jcrr.simulation.replicate import ERROR, NOT_CONVERGED, OK, Outcome, replicate_seed
+from jcrr.simulation.studies.fingerprint import fingerprint
+from jcrr.simulation.studies.replicate import ERROR, NOT_CONVERGED, OK, Outcome, replicate_seed
 
 VERSION = 1
 OPENING = b'{"format": "jcrr-study"'

@@ -8,12 +8,12 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from jcrr.data.column import Column, in_order, likeness
 from jcrr.data.encounters import Label
 from jcrr.data.notes import Notes, listed, quoted
 from jcrr.data.options import Options
-from jcrr.data.table import Table, key, names_a_tag
-from jcrr.data.timeline import split_heading
+from jcrr.data.reading.timeline import split_heading
+from jcrr.data.tables.column import Column, in_order, likeness
+from jcrr.data.tables.table import Table, key, names_a_tag
 from jcrr.errors import DataError
 
 Values: TypeAlias = np.ndarray | pd.Categorical

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcrr.data.column import Column, Places, clean, number_text
-from jcrr.data.header import without_margins
 from jcrr.data.notes import Notes
-from jcrr.data.table import Table, compact
+from jcrr.data.tables.column import Column, Places, clean, number_text
+from jcrr.data.tables.header import without_margins
+from jcrr.data.tables.table import Table, compact
 from jcrr.errors import DataError
 
 

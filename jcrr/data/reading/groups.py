@@ -7,7 +7,7 @@ from math import prod
 import pandas as pd
 
 from jcrr.data.notes import counted, listed
-from jcrr.data.source import Source
+from jcrr.data.reading.source import Source
 from jcrr.errors import DataError
 
 

@@ -10,11 +10,11 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
-from jcrr.data.column import MISSING, clean
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
 from jcrr.data.notes import listed, quoted
-from jcrr.data.record import PREFIX, Covariate, Record
-from jcrr.data.safe_csv import escape, safe_csv
+from jcrr.data.tables.column import MISSING, clean
+from jcrr.data.tables.safe_csv import escape, safe_csv
+from jcrr.data.writing.record import PREFIX, Covariate, Record
 from jcrr.errors import DataError, warn
 
 _STATE_CODES = string.ascii_uppercase + string.digits[1:] + string.ascii_lowercase

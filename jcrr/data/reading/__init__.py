@@ -1,0 +1,1 @@
+"""What the layouts share: cells become histories, times and covariates."""

@@ -1,0 +1,1 @@
+"""Text, workbooks and frames become tables of cells, which mean nothing yet."""

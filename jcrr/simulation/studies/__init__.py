@@ -1,0 +1,1 @@
+"""The parts of `study`: replicates, the processes that run them, and their store."""
