@@ -11,11 +11,10 @@ from jcrr.analysis.comparison.shared_cells import shared_cells
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.inference import intervals
 from jcrr.inference.fit import Fit
-from jcrr.inference.intervals import BOUNDARY, FIXED, NOT_ESTIMABLE
+from jcrr.inference.intervals import BOUNDARY, FIXED, NOT_ESTIMABLE, RESULTS
 from jcrr.model.links import LINKS, Link
 
 PARTIAL = "partial"
-RESULTS = ["estimate", "se", "lower", "upper", "note"]
 
 
 def average(

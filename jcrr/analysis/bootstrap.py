@@ -4,16 +4,16 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property, partial
-from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jcrr.arguments import check_count
+from jcrr.display import Summarised
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.inference import intervals, marking, summary
 from jcrr.inference.fit import Fit
-from jcrr.inference.fitting import check_count
 from jcrr.inference.prediction import request
 from jcrr.inference.problem import Problem
 from jcrr.model.model import Model
@@ -27,7 +27,7 @@ Row = tuple[np.ndarray, np.ndarray, str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Bootstrap:
+class Bootstrap(Summarised):
     """A fit's estimates, with standard errors and percentile intervals from its replicates."""
 
     fit: Fit
@@ -96,14 +96,8 @@ class Bootstrap:
             [*lines, *summary.sections([*tables, *summary.rate_tables(self.model, self.predict)])]
         )
 
-    def __str__(self) -> str:
-        return self.summary()
-
     def __repr__(self) -> str:
         return f"<jcrr.Bootstrap of {'; '.join(self.model.describe())}: {self._title}>"
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{escape(self.summary())}</pre>"
 
     @property
     def _title(self) -> str:

@@ -9,14 +9,15 @@ import pandas as pd
 from jcrr.analysis.comparison import candidates
 from jcrr.analysis.comparison.comparable import check_comparable, shared_c_hat, with_c_hat
 from jcrr.analysis.comparison.ranking import Ranking
+from jcrr.arguments import check_c_hat
 from jcrr.data.encounters import Encounters
+from jcrr.display import NOT_CONVERGED
 from jcrr.errors import ModelError, suggest, warn
-from jcrr.inference.fit import Fit, corrected_aic
-from jcrr.inference.fitting import check_c_hat
+from jcrr.inference.fit import Fit
+from jcrr.inference.nuts.posterior import Posterior
 from jcrr.model.model import Model
 
 OF_FITS, OF_POSTERIORS = ("aicc", "aic"), ("loo", "waic", "dic")
-NOT_CONVERGED = "not converged"
 
 
 def compare(
@@ -49,7 +50,7 @@ def compare(
     }
     if models:
         check_comparable(models)
-    if any(map(is_posterior, found.values())):
+    if any(isinstance(each, Posterior) for each in found.values()):
         return _of_posteriors(found, _criterion(criterion, OF_POSTERIORS), c_hat)
     criterion = _criterion(criterion, OF_FITS)
     ready = [each for each in found.values() if isinstance(each, Fit)]
@@ -70,20 +71,12 @@ def gather(given: tuple[Any, ...]) -> dict[str, Any]:
             raise ModelError(
                 'Data come alone, with named lists: `jcrr.compare(data, phi=["~ 1", "~ time"])`.'
             )
-        if not isinstance(each, Fit | Model) and not is_posterior(each):
+        if not isinstance(each, Fit | Model | Posterior):
             raise ModelError(
                 f"A {type(each).__name__} cannot be ranked. Pass results of `jcrr.fit` or of `jcrr.sample`: "
                 "as arguments, as one list, or as one mapping from names."
             )
     return dict(found) if isinstance(found, Mapping) else candidates.named(members)
-
-
-def is_posterior(result: Any) -> bool:
-    if isinstance(result, Fit | Model | Exception):
-        return False
-    from jcrr.inference.nuts.posterior import Posterior
-
-    return isinstance(result, Posterior)
 
 
 def _criterion(given: Any, choices: tuple[str, ...]) -> str:
@@ -104,10 +97,8 @@ def _of_fits(results: dict[str, Any], criterion: str, c_hat: float) -> Ranking:
             rows[name] = np.nan, np.nan, np.nan, f"failed: {result}"
             warn(f"`{name}` could not be fitted, and is listed last. {result}")
             continue
-        loglik, edf = result.loglik / c_hat, result.edf
-        score = corrected_aic(loglik, edf, result.model.data.n_releases)
-        score = score if criterion == "aicc" else 2 * (edf - loglik)
-        rows[name] = score, edf, -2 * result.loglik, "" if result.converged else NOT_CONVERGED
+        score = fits[name].qaicc if criterion == "aicc" else 2 * (result.edf - result.loglik / c_hat)
+        rows[name] = score, result.edf, -2 * result.loglik, "" if result.converged else NOT_CONVERGED
         if not result.converged:
             warn(f"`{name}` may deserve another rank. {' '.join(result.warnings) or 'It did not converge.'}")
     column = criterion if c_hat == 1 else f"q{criterion}"
@@ -120,7 +111,7 @@ def _of_fits(results: dict[str, Any], criterion: str, c_hat: float) -> Ranking:
 
 
 def _of_posteriors(posteriors: dict[str, Any], criterion: str, c_hat: float | None) -> Ranking:
-    if not all(map(is_posterior, posteriors.values())):
+    if not all(isinstance(each, Posterior) for each in posteriors.values()):
         raise ModelError("Fits and posteriors have no criterion in common. Compare each kind on its own.")
     if c_hat not in (None, 1):
         raise ModelError(
@@ -129,9 +120,9 @@ def _of_posteriors(posteriors: dict[str, Any], criterion: str, c_hat: float | No
     order = [criterion, *(name for name in OF_POSTERIORS if name != criterion)]
     rows = []
     for name, posterior in posteriors.items():
-        scores = pd.DataFrame(posterior.criteria).iloc[:, 0].rename(str.lower)
-        rows.append([*scores[order], "" if getattr(posterior, "converged", True) else NOT_CONVERGED])
-        if rows[-1][-1]:
+        scores = posterior.criteria["estimate"].rename(str.lower)
+        rows.append([*scores[order], "" if posterior.converged else NOT_CONVERGED])
+        if not posterior.converged:
             warn(f"`{name}` may deserve another rank: its chains have not converged.")
     return _ranked(pd.DataFrame(rows, list(posteriors), [*order, "note"]), posteriors, criterion, 1.0)
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcrr.analysis.compare import is_posterior
 from jcrr.analysis.decoding import occupancy, quadrature
-from jcrr.data.encounters import Encounters
+from jcrr.arguments import check_count
+from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.errors import ModelError, warn
 from jcrr.inference import intervals
 from jcrr.inference.fit import Fit
-from jcrr.inference.fitting import check_count
+from jcrr.inference.nuts.posterior import Posterior
 from jcrr.inference.problem import Problem
 from jcrr.model.model import Model
 from jcrr.model.unobserved import Covariate, States
@@ -37,7 +37,9 @@ class Decoding:
         return "\n".join(f"<p>{name}</p>\n{table.to_html(max_rows=20)}" for name, table in tables.items())
 
 
-def decode(result: Any, *, level: float = 0.95, draws: int = 100, progress: bool | None = None) -> Decoding:
+def decode(
+    result: Fit | Posterior, *, level: float = 0.95, draws: int = 100, progress: bool | None = None
+) -> Decoding:
     """What each animal's whole history says of it at each occasion, under a fit or a posterior.
 
     `alive` is the probability that it is alive, and `state_A` that it is alive and in state A. A covariate
@@ -62,15 +64,15 @@ def decode(result: Any, *, level: float = 0.95, draws: int = 100, progress: bool
 
 def _coefficients(result: Any, draws: int) -> np.ndarray:
     """[draw, coefficient], in the model's scaled coordinates."""
-    if not isinstance(result, Fit) and not is_posterior(result):
+    if not isinstance(result, Fit | Posterior):
         raise ModelError(
             f"`decode` takes the result of `jcrr.fit` or `jcrr.sample`, not a {type(result).__name__}."
         )
-    if not getattr(result, "converged", True):
+    if not result.converged:
         warn("The estimates have not converged, so what is decoded from them cannot be trusted.")
     if isinstance(result, Fit):
         return result.point.z[None]
-    theta = np.concatenate(result.draws)
+    theta = result.pooled
     chosen = np.linspace(0, len(theta), min(draws, len(theta)), endpoint=False).astype(int)
     return theta[chosen] @ result.model.unscaling.T
 
@@ -102,7 +104,7 @@ def _pass(
     columns = np.empty((*data.events.shape, len(names)))
     with track("Decoding", len(z) * len(model.stretches), show=progress) as advance:
         for histories, slots in occupancy.by_chunk(model, z, advance):
-            alive = np.where(data.events[histories] == 1, 1.0, np.minimum(slots.sum(axis=2), 1))
+            alive = np.where(data.events[histories] == ALIVE, 1.0, np.minimum(slots.sum(axis=2), 1))
             # A single state has the same column as `alive`.
             columns[histories] = alive[..., None]
             if isinstance(hidden, States):

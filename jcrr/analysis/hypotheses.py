@@ -1,7 +1,6 @@
 """The verbs `lrt` and `anodev`."""
 
 from dataclasses import dataclass
-from html import escape
 from itertools import pairwise
 from numbers import Real
 
@@ -12,25 +11,15 @@ from scipy import special
 from jcrr.analysis.comparison.candidates import named
 from jcrr.analysis.comparison.comparable import check_comparable, shared_c_hat
 from jcrr.analysis.comparison.shared_cells import unnested_rate
+from jcrr.display import Summarised, chance
 from jcrr.errors import ModelError, warn
 from jcrr.inference.fit import Fit
 
 ROUNDING = 1e-3  # of a deviance, or of a count of parameters
 
 
-class _Printed:
-    def summary(self) -> str:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        return self.summary()
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{escape(self.summary())}</pre>"
-
-
 @dataclass(frozen=True, repr=False)
-class LikelihoodRatio(_Printed):
+class LikelihoodRatio(Summarised):
     statistic: float
     """The fall in -2logL, divided by c-hat."""
     df: float
@@ -46,7 +35,7 @@ class LikelihoodRatio(_Printed):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AnalysisOfDeviance(_Printed):
+class AnalysisOfDeviance(Summarised):
     statistic: float
     """F: the covariate's mean deviance over that which it leaves."""
     df: tuple[float, float]
@@ -165,4 +154,4 @@ def _listed(roles: tuple[str, ...], names: tuple[str, ...]) -> list[str]:
 
 
 def _p(p: float) -> str:
-    return "p < 0.0001" if p < 1e-4 else f"p = {p:.4f}"
+    return f"p = {chance(p)}".replace("= <", "< ")

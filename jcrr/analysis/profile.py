@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jcrr.analysis.profiles.tether import Held, Profiler, Quantity
+from jcrr.display import NOT_CONVERGED
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.inference import intervals, summary
 from jcrr.inference.fit import Fit
@@ -18,7 +19,6 @@ EDGE = 1e-9  # a probability this near 0 or 1 is reported as 0 or 1
 TOLERANCE = 2e-5  # of an end, as a share of its distance from the estimate
 FAR = 10.0  # typical changes of a linear predictor, beyond which a level profile is taken to stay level
 STEPS = 80
-NOT_CONVERGED = "not converged"
 
 
 class Target(NamedTuple):

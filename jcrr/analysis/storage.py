@@ -11,7 +11,7 @@ from typing import Any
 from jcrr._version import __version__
 from jcrr.analysis.bootstrap import Bootstrap
 from jcrr.analysis.stored import archive, data, draws, fit, model
-from jcrr.data.notes import quoted
+from jcrr.display import quoted
 from jcrr.drafts import draft_of
 from jcrr.errors import JcrrError, StorageError
 from jcrr.inference.fit import Fit

@@ -10,6 +10,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, TextIO
 
+from jcrr.display import printable
 from jcrr.errors import JcrrError, JcrrWarning
 
 NOT_CONVERGED = 3  # the exit status
@@ -104,17 +105,12 @@ def current() -> Session:
     return _current.get()
 
 
-def _printable(text: str) -> str:
-    """Users' names must not carry control codes to a terminal."""
-    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
-
-
 def say(text: str) -> None:
-    emit(_printable(text) + "\n", sys.stdout)
+    emit(printable(text) + "\n", sys.stdout)
 
 
 def tell(text: str) -> None:
-    emit(_printable(text) + "\n", sys.stderr)
+    emit(printable(text) + "\n", sys.stderr)
 
 
 def emit(text: str, stream: TextIO) -> None:

@@ -5,10 +5,8 @@ from typing import Any
 import pandas as pd
 
 from jcrr.analysis.plots.layout import Layout
-from jcrr.inference.fit import Fit
-from jcrr.inference.intervals import NOT_ESTIMABLE
-
-FIGURES = ["estimate", "se", "lower", "upper", "note"]
+from jcrr.inference.intervals import RESULTS
+from jcrr.inference.summary import blanked
 
 
 def is_curved(model: Any, rate: str) -> bool:
@@ -32,26 +30,19 @@ def rates(result: Any, level: float) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def blanked(table: pd.DataFrame) -> pd.DataFrame:
-    """An estimate that the data do not determine is arbitrary."""
-    if "note" not in table:
-        return table
-    return table.assign(estimate=table["estimate"].where(table["note"] != NOT_ESTIMABLE))
-
-
 def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """One table, in which a variable is empty for the rates that do not use it."""
     parts = [
-        table.astype(dict.fromkeys(table.columns.difference(FIGURES), object)) for table in tables.values()
+        table.astype(dict.fromkeys(table.columns.difference(RESULTS), object)) for table in tables.values()
     ]
-    whole = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=FIGURES)
-    whole = whole[[*whole.columns.difference(FIGURES, sort=False), *FIGURES]]
+    whole = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=RESULTS)
+    whole = whole[[*whole.columns.difference(RESULTS, sort=False), *RESULTS]]
     whole.insert(0, "rate", [name for name, t in tables.items() for _ in t.index], allow_duplicates=True)
     return whole
 
 
 def kind_of(result: Any) -> str:
-    return "fit" if isinstance(result, Fit) else "bootstrap" if hasattr(result, "fit") else "posterior"
+    return type(result).__name__.lower()
 
 
 def figures(result: Any) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from jcrr.cli import console
+from jcrr.drafts import draft_of
 from jcrr.errors import JcrrError
 
 STANDARD_OUTPUT = "-"
@@ -50,7 +51,6 @@ def _obstacle(path: Path) -> str | None:
 
 
 def write(name: str, content: str | bytes) -> None:
-    from jcrr.drafts import draft_of
 
     if name == STANDARD_OUTPUT:
         console.emit(str(content), sys.stdout)

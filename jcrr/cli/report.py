@@ -16,14 +16,20 @@ import jcrr
 from jcrr.analysis.plots import wording
 from jcrr.cli import console, export
 from jcrr.design.values import level_name
+from jcrr.display import CRITERIA, chance, figure
 from jcrr.errors import JcrrError
 from jcrr.inference import summary
 
 MOST_ROWS = 400
 PACKAGES = ("jax", "numpy", "pandas", "scipy", "formulaic", "optax", "numpyro", "matplotlib")
-TITLES = {
-    **{"loglik": "log-likelihood", "aic": "AIC", "aicc": "AICc", "qaic": "QAIC", "qaicc": "QAICc"},
-    **{"c_hat": "c-hat", "r_hat": "R-hat", "ess": "ESS", "se": "SE", "sd": "SD", "chosen_by": "chosen by"},
+TITLES = CRITERIA | {
+    "loglik": "log-likelihood",
+    "c_hat": "c-hat",
+    "r_hat": "R-hat",
+    "ess": "ESS",
+    "se": "SE",
+    "sd": "SD",
+    "chosen_by": "chosen by",
 }
 
 
@@ -52,7 +58,7 @@ def page(
         "converged": fit.converged or getattr(fit, "prior_only", False),
         "priors": getattr(result, "priors", ()),
         "criteria": _table(result.criteria, "") if has_criteria else None,
-        "coefficients": _table(summary.parametric(model, export.blanked(result.coef)), ""),
+        "coefficients": _table(summary.parametric(model, summary.blanked(result.coef)), ""),
         "smoothing": _table(smoothing, "") if len(smoothing) else None,
         "level": f"{100 * level:g}%",
         "rates": list(_rates(result, tables, picture)),
@@ -125,8 +131,7 @@ def _embedded(image: bytes) -> str:
 
 def _table(frame: pd.DataFrame, index: str | None = None) -> Table:
     """`index` is the title of the rows' names, if they are shown."""
-    if "note" in frame and frame["note"].eq("").all():
-        frame = frame.drop(columns="note")
+    frame = summary.without_empty_notes(frame)
     shown = frame.iloc[:MOST_ROWS]
     variables = list(frame).index("estimate") if "estimate" in frame else 0
     names, numeric = [str(name) for name in frame], [dtype.kind in "iuf" for dtype in frame.dtypes]
@@ -150,9 +155,9 @@ def _cell(column: str, value: Any) -> str:
     if isinstance(value, int | np.integer) or column in ("ess", "df"):
         return f"{number:.0f}"
     if column in ("p", "weight"):
-        return "<0.0001" if number < 1e-4 else f"{number:.4f}"
+        return chance(number)
     if column in ("estimate", "se", "lower", "upper", "sd", "sp"):
-        return f"{number:.4f}" if number == 0 or 1e-3 <= abs(number) < 1e5 else f"{number:.3g}"
+        return figure(number)
     return f"{number:.2f}" if column == "edf" else f"{number:.3f}"
 
 

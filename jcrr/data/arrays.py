@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, UNSEEN, Encounters
-from jcrr.data.notes import quoted
 from jcrr.data.options import several
+from jcrr.display import quoted
 from jcrr.errors import DataError, suggest
 
 _MOST_CELLS = 50_000_000

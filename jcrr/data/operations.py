@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, DEAD, UNSEEN, Encounters
-from jcrr.data.notes import counted, listed, quoted
 from jcrr.data.options import choice, several
 from jcrr.data.reading.assemble import shared, static_frame
 from jcrr.data.reading.histories import check_states
 from jcrr.data.selection import chosen_animals, chosen_occasions
+from jcrr.display import counted, listed, quoted
 from jcrr.errors import DataError, suggest, warn
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import Encounters
-from jcrr.data.notes import listed, quoted
 from jcrr.data.options import several
 from jcrr.data.tables.frames import cell_text
+from jcrr.display import listed, quoted
 from jcrr.errors import DataError, suggest
 
 

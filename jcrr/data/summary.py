@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
-from jcrr.data.notes import counted, listed
+from jcrr.display import counted, listed, printable
 
 _LAYOUTS = {
     "inp": "MARK .inp",
@@ -33,8 +33,7 @@ def as_text(data: Encounters) -> str:
     for name, fact in facts:
         start = f"  {name:<{indent - 4}}  "
         lines.append(textwrap.fill(fact, 100, initial_indent=start, subsequent_indent=" " * indent))
-    # Users' names must not carry control codes to a terminal.
-    return "".join(c if c.isprintable() or c == "\n" else " " for c in "\n".join(lines))
+    return printable("\n".join(lines))
 
 
 def as_html(data: Encounters) -> str:

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jcrr.display import Summarised
 from jcrr.inference import intervals, marking, summary
 from jcrr.inference.estimability import Precision
 from jcrr.inference.prediction import request
@@ -18,7 +18,7 @@ from jcrr.model.model import Model
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Summarised):
     """A maximum (penalised) likelihood fit."""
 
     model: Model
@@ -113,16 +113,10 @@ class Fit:
     def refitter(self) -> Refitter:
         return Refitter(Problem(self.model), self.point, self.sp)
 
-    def __str__(self) -> str:
-        return self.summary()
-
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
         figures = f"-2logL {-2 * self.loglik:.3f}, edf {self.edf:.4g}{state}"
         return f"<jcrr.Fit of {'; '.join(self.model.describe())}: {figures}>"
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{escape(self.summary())}</pre>"
 
 
 def corrected_aic(loglik: float, edf: float, releases: int) -> float:

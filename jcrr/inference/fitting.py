@@ -1,13 +1,14 @@
 """The verb `fit`."""
 
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
 
+from jcrr.arguments import check_c_hat, check_count
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.inference import advice, blas, reml
 from jcrr.inference.estimability import Precision
@@ -63,18 +64,6 @@ def fit(
 def device_name() -> str:
     device = jax.local_devices()[0]
     return "CPU" if device.platform == "cpu" else f"{device.platform.upper()} ({device.device_kind})"
-
-
-def check_count(name: str, value: Any, least: int) -> None:
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise ModelError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
-
-
-def check_c_hat(c_hat: Any) -> None:
-    if not isinstance(c_hat, Real) or not 1 <= float(c_hat) < np.inf:
-        raise ModelError(
-            f"`c_hat` must be a number of at least 1, not {c_hat!r}. For an estimate below 1, use 1."
-        )
 
 
 def _check(selection: Selection, c_hat: Any, starts: Any) -> None:

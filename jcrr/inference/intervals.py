@@ -11,6 +11,7 @@ from jcrr.inference.prediction import Request
 
 BANDS = ("pointwise", "simultaneous")
 BOUNDARY, NOT_ESTIMABLE, FIXED = "boundary", "not estimable", "fixed"
+RESULTS = ["estimate", "se", "lower", "upper", "note"]
 BAND_DRAWS = 10_000
 AT_ONCE = 20_000_000  # draws times cells
 

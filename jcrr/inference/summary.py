@@ -9,6 +9,8 @@ import pandas as pd
 from jcrr.design.design import variables_of
 from jcrr.design.expressions import Expression
 from jcrr.design.terms import Parametric
+from jcrr.display import counted, figure
+from jcrr.inference.fit import Fit
 from jcrr.inference.intervals import BOUNDARY, NOT_ESTIMABLE
 from jcrr.inference.prediction import every_cell
 from jcrr.model.model import Model
@@ -24,12 +26,8 @@ LEGEND = {
 
 
 def of_fit(fit: "Fit") -> str:
-    model, count = (
-        fit.model,
-        f"edf {fit.edf:.2f}"
-        if fit.model.penalised.any()
-        else f"{fit.edf:.0f} estimable parameter{'s' * (fit.edf != 1)}",
-    )
+    model = fit.model
+    count = f"edf {fit.edf:.2f}" if model.penalised.any() else counted(round(fit.edf), "estimable parameter")
     figures = f"-2logL {-2 * fit.loglik:.3f}   {count}   AIC {fit.aic:.3f}   AICc {fit.aicc:.3f}"
     lines = [*heading(model), "", figures]
     if fit.c_hat != 1:
@@ -53,8 +51,9 @@ def of_fit(fit: "Fit") -> str:
 
 def heading(model: Model) -> list[str]:
     data, process = model.data, model.specification.process
-    animals = f"{data.n_animals:,} animal{'s' * (data.n_animals != 1)}"
-    lines = [f"{animals}, {data.n_occasions} occasions, {data.n_releases:,} releases"]
+    lines = [
+        f"{counted(data.n_animals, 'animal')}, {data.n_occasions} occasions, {data.n_releases:,} releases"
+    ]
     lines += [f"  {line}" for line in model.describe()]
     if process is not None:
         start = "" if process.initial is not None else ", given its value at first capture"
@@ -112,17 +111,19 @@ def sections(tables: list[tuple[str, pd.DataFrame]]) -> list[str]:
 
 
 def printed(table: pd.DataFrame) -> str:
-    """An estimate that the data do not determine is arbitrary, so it is not shown."""
-    if "note" in table:
-        table = table.assign(estimate=table["estimate"].where(table["note"] != NOT_ESTIMABLE))
-        table = table if table["note"].ne("").any() else table.drop(columns="note")
+    table = without_empty_notes(blanked(table))
     variables = table.columns[: list(table).index("estimate")] if "estimate" in table else []
     formats = {name: "{:g}".format for name in variables if table[name].dtype.kind == "f"}
-    text = table.to_string(float_format=_number, formatters=formats, na_rep="-")
+    text = table.to_string(float_format=figure, formatters=formats, na_rep="-")
     return "\n".join(f"  {line}".rstrip() for line in text.splitlines())
 
 
-def _number(value: float) -> str:
-    if 0.99 < value < 0.9999995:  # daily survival differs from 1 only in its later digits
-        return f"{value:.6f}"
-    return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e5 else f"{value:.3g}"
+def blanked(table: pd.DataFrame) -> pd.DataFrame:
+    """An estimate that the data do not determine is arbitrary, so it is not shown."""
+    if "note" not in table:
+        return table
+    return table.assign(estimate=table["estimate"].where(table["note"] != NOT_ESTIMABLE))
+
+
+def without_empty_notes(table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns="note") if "note" in table and table["note"].eq("").all() else table

@@ -5,10 +5,11 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
+from jcrr.arguments import check_count
 from jcrr.data.encounters import Encounters
 from jcrr.errors import ModelError
 from jcrr.inference.fit import Fit
-from jcrr.inference.fitting import check_count
+from jcrr.inference.nuts.posterior import Posterior
 from jcrr.model.model import Model
 from jcrr.simulation.design import Design, population_from
 from jcrr.simulation.lives import Truth, live
@@ -39,7 +40,7 @@ def simulate(source: Any, *, seed: Any, truth: bool = False, new_effects: bool =
         return (data, replace(hidden, effects=effects)) if truth else data
     if isinstance(source, Fit):
         theta = with_new_effects(source, rng) if new_effects else source.theta
-    elif not is_posterior(source):
+    elif not isinstance(source, Posterior):
         raise ModelError(
             f"`simulate` takes a fit, a posterior or a `jcrr.Design`, not a {type(source).__name__}. "
             "To use rates of your own, state them in a design."
@@ -55,12 +56,6 @@ def simulate(source: Any, *, seed: Any, truth: bool = False, new_effects: bool =
 def draw(model: Model, theta: np.ndarray, rng: np.random.Generator) -> Encounters:
     """Data like the model's own, at these coefficients."""
     return live(population_of(model, np.asarray(theta, float)), rng)[0]
-
-
-def is_posterior(source: Any) -> bool:
-    from jcrr.inference.nuts.posterior import Posterior
-
-    return isinstance(source, Posterior)
 
 
 def with_new_effects(fit: Fit, rng: np.random.Generator) -> np.ndarray:

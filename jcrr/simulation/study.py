@@ -4,12 +4,12 @@ import inspect
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jcrr.arguments import check_count
 from jcrr.errors import JcrrError, warn
 from jcrr.progress import track
 from jcrr.simulation.studies.executors import Lost, Results, map_locally, map_on_cluster
@@ -46,9 +46,11 @@ def study(
     The table's columns are `scenario` (a number), the scenario's settings, `replicate`, `seed`,
     `status` ("ok", "not converged" or "error"), `message`, and then what `replicate` returned.
     """
-    replicates, seed = _whole("replicates", replicates, 1), _whole("seed", seed, 0)
+    check_count("replicates", replicates, 1)
+    check_count("seed", seed, 0)
+    replicates, seed = int(replicates), int(seed)
     if workers is not None:
-        workers = _whole("workers", workers, 0)
+        check_count("workers", workers, 0)
         if client is not None:
             raise JcrrError("Give `workers` for local processes or `client` for a cluster, not both.")
     settings = expand(scenarios)
@@ -76,12 +78,6 @@ def study(
     frame = table.frame()
     _report_failures(frame)
     return frame
-
-
-def _whole(name: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise JcrrError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
 
 
 def _check_function(replicate: Any, settings: list[dict[str, Any]]) -> None:
@@ -121,7 +117,7 @@ def _run(runner: Runner, table: "_Table", workers: int | None, client: Any) -> R
     else:
         from loky import cpu_count
 
-        yield from map_locally(runner, table.missing(), min(workers or cpu_count(), remaining))
+        yield from map_locally(runner, table.missing(), min(int(workers or cpu_count()), remaining))
 
 
 def _report_failures(frame: pd.DataFrame) -> None:

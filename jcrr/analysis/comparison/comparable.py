@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from jcrr.arguments import check_c_hat
 from jcrr.errors import ModelError
 from jcrr.inference import fitting
 from jcrr.inference.fit import Fit
@@ -64,7 +65,7 @@ def _digest(model: Model, *, values: bool) -> int:
 
 def shared_c_hat(fits: Iterable[Fit], given: float | None) -> float:
     if given is not None:
-        fitting.check_c_hat(given)
+        check_c_hat(given)
         return float(given)
     found = sorted({fit.c_hat for fit in fits})
     if len(found) > 1:

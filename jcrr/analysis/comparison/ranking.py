@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from jcrr.display import CRITERIA
 from jcrr.errors import ModelError
-
-TITLES = {"aic": "AIC", "aicc": "AICc", "qaic": "QAIC", "qaicc": "QAICc"}
+from jcrr.inference.summary import without_empty_notes
 
 
 class Ranking(pd.DataFrame):
@@ -61,13 +61,11 @@ class Ranking(pd.DataFrame):
         return self.index.name == "model" and self.criterion in self.columns
 
     def _title(self) -> str:
-        title = f"Ranked by {TITLES.get(self.criterion, self.criterion.upper())}" if self.criterion else ""
+        title = f"Ranked by {CRITERIA.get(self.criterion, self.criterion.upper())}" if self.criterion else ""
         return title + (f", with c-hat {self.c_hat:.3f}" if self.c_hat != 1 else "")
 
     def _printed(self) -> pd.DataFrame:
-        table = pd.DataFrame(self).rename_axis(None)
-        if "note" in table and table["note"].eq("").all():
-            table = table.drop(columns="note")
+        table = without_empty_notes(pd.DataFrame(self).rename_axis(None))
         for name, column in table.select_dtypes(float).items():
             digits = 4 if name == "weight" else 3
             if name == "edf":

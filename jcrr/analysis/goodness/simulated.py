@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jcrr.analysis.gof import LEVEL, SEVERE, printed
 from jcrr.analysis.goodness.discrepancy import Discrepancy
+from jcrr.analysis.goodness.ucare import LEVEL, SEVERE, printed
+from jcrr.arguments import check_count
+from jcrr.display import Summarised
 from jcrr.errors import ModelError, warn
 from jcrr.inference.fit import Fit
-from jcrr.inference.fitting import check_count
 from jcrr.progress import track
 from jcrr.simulation.resampling import Resampler, generator, report
 from jcrr.simulation.simulate import draw
@@ -21,7 +21,7 @@ SATURATED = 1e-3  # a smaller statistic is the optimiser's tolerance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SimulatedTest:
+class SimulatedTest(Summarised):
     """A parametric-bootstrap test of a fit, or a predictive check of a posterior."""
 
     observed: pd.DataFrame
@@ -83,12 +83,6 @@ class SimulatedTest:
         parts = [f"{kind}{grouping}: {len(self.failures):,} replicates", printed(self.tests).to_string()]
         parts += [] if np.isnan(self.c_hat) else [f"c-hat = {self.c_hat:.3f}"]
         return "\n\n".join(filter(None, [*parts, report(self.failures), self.advice]))
-
-    def __repr__(self) -> str:
-        return self.summary()
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{escape(self.summary())}</pre>"
 
 
 Pair = tuple[np.ndarray, np.ndarray, str]

@@ -7,6 +7,7 @@ import numpy as np
 
 from jcrr.design.expressions import Expression
 from jcrr.design.values import level_name
+from jcrr.display import printable
 from jcrr.model.model import Model
 
 RATES = {
@@ -27,7 +28,7 @@ PROCESS = {
 
 def literal(text: str) -> str:
     """Text that Matplotlib shows as it is: a dollar would start mathtext, and an underscore hide a label."""
-    text = "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
+    text = printable(text)
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 

@@ -5,9 +5,9 @@ from types import ModuleType
 
 from jcrr.data.encounters import Encounters
 from jcrr.data.layouts import ch, headed, inp, long, marray, recoveries, wide
-from jcrr.data.notes import listed, quoted
 from jcrr.data.options import choice
 from jcrr.data.reading.source import Source
+from jcrr.display import listed, quoted
 from jcrr.errors import DataError
 
 # In the order in which they are tried.

@@ -11,7 +11,6 @@ import pandas as pd
 
 from jcrr.data.encounters import Encounters
 from jcrr.data.layouts.recovery_matrix import read_matrices
-from jcrr.data.notes import counted, quoted
 from jcrr.data.reading.assemble import assemble
 from jcrr.data.reading.groups import name_groups
 from jcrr.data.reading.histories import interpret, split_strings
@@ -21,6 +20,7 @@ from jcrr.data.tables.decoding import without_comments
 from jcrr.data.tables.header import Row
 from jcrr.data.tables.table import Table, gather, spelled
 from jcrr.data.writing.record import damaged
+from jcrr.display import counted, quoted
 from jcrr.errors import DataError
 
 OPTIONS = {"coding", "groups", "covariates", "id"}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
 from jcrr.data.layouts.wide import recognises as looks_wide
-from jcrr.data.notes import Notes, counted, listed, quoted
+from jcrr.data.notes import Notes
 from jcrr.data.reading.assemble import build
 from jcrr.data.reading.capture_times import occasions_of
 from jcrr.data.reading.covariates import Values, ages_of, as_cells, check_names, tag_texts, values_of
@@ -16,6 +16,7 @@ from jcrr.data.reading.source import Source
 from jcrr.data.reading.timeline import settle
 from jcrr.data.tables.column import Column
 from jcrr.data.tables.table import TIME_NAMES, Table, check_size, key, names_a_tag
+from jcrr.display import counted, listed, quoted
 from jcrr.errors import DataError
 
 OPTIONS = {"id", "time", "status", "state", "freq", "pool", "deaths"}

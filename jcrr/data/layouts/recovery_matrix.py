@@ -5,13 +5,13 @@ import re
 import numpy as np
 
 from jcrr.data.encounters import DEAD, Encounters
-from jcrr.data.notes import counted, quoted
 from jcrr.data.reading.groups import name_groups
 from jcrr.data.reading.releases import Releases, from_releases
 from jcrr.data.reading.source import Source
 from jcrr.data.reading.timeline import settle
 from jcrr.data.tables.header import Row
 from jcrr.data.tables.table import check_size
+from jcrr.display import counted, quoted
 from jcrr.errors import DataError
 
 

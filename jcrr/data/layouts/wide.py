@@ -8,7 +8,6 @@ import numpy as np
 
 from jcrr.data.encounters import Encounters
 from jcrr.data.layouts.ch import beside_histories
-from jcrr.data.notes import listed, quoted
 from jcrr.data.reading.assemble import assemble
 from jcrr.data.reading.histories import interpret
 from jcrr.data.reading.occasion_cells import holds_codes, join_cells, symbols_of
@@ -16,6 +15,7 @@ from jcrr.data.reading.source import Source
 from jcrr.data.reading.timeline import Timeline, from_times, parse_times, split_heading
 from jcrr.data.tables.column import Column
 from jcrr.data.tables.table import key, names_a_tag
+from jcrr.display import listed, quoted
 from jcrr.errors import DataError
 
 OPTIONS = {"coding", "histories", "id", "freq", "covariates"}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
-from jcrr.data.notes import Notes, counted, quoted
+from jcrr.data.notes import Notes
 from jcrr.data.reading.covariates import Values, ages_of, check_names, split_covariates, tag_column, tag_texts
 from jcrr.data.reading.histories import Histories
 from jcrr.data.reading.source import Source
@@ -15,6 +15,7 @@ from jcrr.data.reading.timeline import Timeline, settle
 from jcrr.data.tables.column import Column
 from jcrr.data.tables.table import Table
 from jcrr.data.writing.restore import restore_covariates, restore_histories
+from jcrr.display import counted, quoted
 from jcrr.errors import DataError
 
 

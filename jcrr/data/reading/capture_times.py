@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 
 from jcrr import limits
-from jcrr.data.notes import Notes, quoted
+from jcrr.data.notes import Notes
 from jcrr.data.options import Options, choice, several
 from jcrr.data.reading.dates import is_date, parse_dates
 from jcrr.data.reading.timeline import (
@@ -21,6 +21,7 @@ from jcrr.data.reading.timeline import (
 )
 from jcrr.data.tables.column import Column
 from jcrr.data.tables.frames import cell_text
+from jcrr.display import quoted
 from jcrr.errors import DataError
 
 _EPOCH = date(1970, 1, 1).toordinal()

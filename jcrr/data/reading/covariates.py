@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import Label
-from jcrr.data.notes import Notes, listed, quoted
+from jcrr.data.notes import Notes
 from jcrr.data.options import Options
 from jcrr.data.reading.timeline import split_heading
 from jcrr.data.tables.column import Column, in_order, likeness
 from jcrr.data.tables.table import Table, key, names_a_tag
+from jcrr.display import listed, quoted
 from jcrr.errors import DataError
 
 Values: TypeAlias = np.ndarray | pd.Categorical

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from datetime import date
 
-from jcrr.data.notes import quoted
+from jcrr.display import quoted
 from jcrr.errors import DataError
 
 _MONTHS = (

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import Encounters, Label
-from jcrr.data.notes import Notes, counted, listed, quoted
+from jcrr.data.notes import Notes
 from jcrr.data.options import Options
 from jcrr.data.reading.assemble import static_frame
 from jcrr.data.reading.covariates import check_names, values_of
@@ -16,6 +16,7 @@ from jcrr.data.reading.source import open_source
 from jcrr.data.reading.timeline import label
 from jcrr.data.tables.column import Column
 from jcrr.data.tables.table import TIME_NAMES, Table, key
+from jcrr.display import counted, listed, quoted
 from jcrr.errors import DataError
 
 

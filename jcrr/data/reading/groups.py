@@ -6,8 +6,8 @@ from math import prod
 
 import pandas as pd
 
-from jcrr.data.notes import counted, listed
 from jcrr.data.reading.source import Source
+from jcrr.display import counted, listed
 from jcrr.errors import DataError
 
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from jcrr import limits
 from jcrr.data.encounters import ALIVE, DEAD
-from jcrr.data.notes import Notes, listed, quoted
+from jcrr.data.notes import Notes
 from jcrr.data.tables.column import Column, Places, in_order
 from jcrr.data.tables.table import check_size
+from jcrr.display import listed, quoted
 from jcrr.errors import DataError
 
 _KEEP_AS_TEXT = "Format the column as text before entering or importing it (in pandas, dtype=str)."

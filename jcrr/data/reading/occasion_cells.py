@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from jcrr.data.notes import counted
 from jcrr.data.reading.histories import Codes, check_states
 from jcrr.data.reading.source import Source
 from jcrr.data.tables.column import NUMBER, Column, number_text
 from jcrr.data.tables.table import check_size
+from jcrr.display import counted
 
 _WORDS = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 _BLANK = ""

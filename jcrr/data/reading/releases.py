@@ -7,7 +7,6 @@ from datetime import date
 import numpy as np
 
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
-from jcrr.data.notes import listed, quoted
 from jcrr.data.reading.assemble import build
 from jcrr.data.reading.covariates import Values, ages_of, check_names, values_of
 from jcrr.data.reading.histories import Histories
@@ -15,6 +14,7 @@ from jcrr.data.reading.source import Source
 from jcrr.data.reading.timeline import Timeline, from_times, label, parse_times, settle, split_heading
 from jcrr.data.tables.column import Column
 from jcrr.data.tables.table import RELEASED_NAMES, TIME_NAMES, Table, check_size, key
+from jcrr.display import listed, quoted
 from jcrr.errors import DataError
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcrr.data.notes import Notes, listed, quoted
+from jcrr.data.notes import Notes
 from jcrr.data.options import Options
 from jcrr.data.reading.dates import seasons_as_years
 from jcrr.data.tables.column import Column
@@ -20,6 +20,7 @@ from jcrr.data.tables.frames import as_pandas, read_frame
 from jcrr.data.tables.table import TIME_NAMES, Table, key, spelled
 from jcrr.data.tables.workbook import is_workbook, read_workbook
 from jcrr.data.writing.record import PREFIX, Record, damaged, loads
+from jcrr.display import listed, quoted
 from jcrr.errors import DataError, suggest
 
 

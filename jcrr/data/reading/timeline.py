@@ -9,10 +9,10 @@ from numbers import Real
 import numpy as np
 
 from jcrr.data.encounters import Label
-from jcrr.data.notes import counted, quoted
 from jcrr.data.options import Options, choice
 from jcrr.data.reading.dates import is_date, parse_dates
 from jcrr.data.tables.frames import cell_text
+from jcrr.display import counted, quoted
 from jcrr.errors import DataError
 
 DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}

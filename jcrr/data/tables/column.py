@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from jcrr.data.notes import Notes, quoted
+from jcrr.data.notes import Notes
 from jcrr.data.tables.safe_csv import unescape
+from jcrr.display import quoted
 from jcrr.errors import DataError
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", "#n/a", "#na", "<na>", "nat", ".", "?", "\\n"})

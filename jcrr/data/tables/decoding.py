@@ -3,7 +3,8 @@
 import codecs
 import re
 
-from jcrr.data.notes import Notes, quoted
+from jcrr.data.notes import Notes
+from jcrr.display import quoted
 from jcrr.errors import DataError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.

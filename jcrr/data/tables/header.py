@@ -7,10 +7,11 @@ from itertools import chain, islice
 
 import numpy as np
 
-from jcrr.data.notes import Notes, counted, quoted
+from jcrr.data.notes import Notes
 from jcrr.data.options import Options
 from jcrr.data.tables.column import MISSING, NUMBER, Column, clean
 from jcrr.data.tables.table import HISTORY_NAMES, RELEASED_NAMES, TIME_NAMES, Table, gather, key, names_a_tag
+from jcrr.display import counted, quoted
 from jcrr.errors import DataError
 
 Row = tuple[int, list[str]]

@@ -18,10 +18,9 @@ def unescape(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
-def safe_csv(frame: pd.DataFrame, *, index: bool = False) -> str:
+def safe_csv(frame: pd.DataFrame) -> str:
     """The frame as CSV text, with every name and text cell escaped. `read` undoes the escaping."""
-    if index:
-        frame = frame.reset_index(allow_duplicates=True)
+
     columns = [column for _, column in frame.reset_index(drop=True).items()]
     safe = pd.DataFrame(
         {

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from jcrr import limits
-from jcrr.data.notes import quoted
 from jcrr.data.options import Options
 from jcrr.data.tables.column import MISSING, NUMBER, Column, Places, Spelling, number_text
+from jcrr.display import quoted
 from jcrr.errors import DataError, suggest
 
 HISTORY_NAMES = frozenset(

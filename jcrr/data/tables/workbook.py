@@ -2,11 +2,12 @@
 
 import io
 
-from jcrr.data.notes import Notes, listed, quoted
+from jcrr.data.notes import Notes
 from jcrr.data.options import Options
 from jcrr.data.tables.frames import cell_text
 from jcrr.data.tables.header import find_table
 from jcrr.data.tables.table import HISTORY_NAMES, RELEASED_NAMES, Table, key
+from jcrr.display import listed, quoted
 from jcrr.errors import DataError, suggest
 
 

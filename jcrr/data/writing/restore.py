@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, Encounters
-from jcrr.data.notes import Notes, quoted
+from jcrr.data.notes import Notes
 from jcrr.data.reading.covariates import Values, as_cells, values_of
 from jcrr.data.reading.histories import Histories
 from jcrr.data.reading.timeline import Timeline
 from jcrr.data.tables.column import Column
 from jcrr.data.writing.record import Covariate, Record, damaged
+from jcrr.display import quoted
 
 
 @contextmanager

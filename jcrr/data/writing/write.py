@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
-from jcrr.data.notes import listed, quoted
 from jcrr.data.tables.column import MISSING, clean
 from jcrr.data.tables.safe_csv import escape, safe_csv
 from jcrr.data.writing.record import PREFIX, Covariate, Record
+from jcrr.display import listed, quoted
+from jcrr.drafts import draft_of
 from jcrr.errors import DataError, warn
 
 _STATE_CODES = string.ascii_uppercase + string.digits[1:] + string.ascii_lowercase
@@ -66,13 +67,9 @@ def write(data: Encounters, path: str | os.PathLike) -> None:
         raise DataError(f"The name {quoted(path.name)} must end in .inp or .csv, to choose the format.")
     text = _inp(data) if path.suffix.lower() == ".inp" else _csv(data)
     # The path may be that of the only copy of the data, which a failure half way must not spoil.
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        try:
-            draft.write_text(text, encoding="utf-8", newline="\n")
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        with draft_of(path) as file:
+            file.write(text.encode())
     except OSError as error:
         raise DataError(f"{quoted(path)} cannot be written: {error.strerror}.") from None
 

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from html import escape
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jcrr.display import Summarised, counted
 from jcrr.errors import ModelError
 from jcrr.inference import intervals, summary
 from jcrr.inference.nuts import criteria, export
@@ -19,7 +19,7 @@ MOST_R_HAT, LEAST_ESS = 1.01, 400
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior:
+class Posterior(Summarised):
     """Draws from the posterior, or from the prior alone."""
 
     model: Model
@@ -131,7 +131,7 @@ class Posterior:
             lines.append(f"{chains * draws:,} independent draws from the PRIOR alone.")
         else:
             lines += [
-                f"NUTS on {self.device}: {chains} chain{'s' * (chains > 1)} of {draws:,} draws, after "
+                f"NUTS on {self.device}: {counted(chains, 'chain')} of {draws:,} draws, after "
                 f"{self.warmup:,} of warm-up, from seed {self.seed}.",
                 f"Largest R-hat {self.r_hat.max():.3f}   smallest ESS {self.ess.min():.0f} "
                 f"(tails {self.ess_tail.min():.0f})   divergences {self.divergences}",
@@ -146,15 +146,9 @@ class Posterior:
         ]
         return "\n".join([*lines, *summary.sections(tables)])
 
-    def __str__(self) -> str:
-        return self.summary()
-
     def __repr__(self) -> str:
         state = ", from the prior" if self.prior_only else "" if self.converged else ", not converged"
         return f"<jcrr.Posterior of {'; '.join(self.model.describe())}: {self.diverging.size} draws{state}>"
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{escape(self.summary())}</pre>"
 
     @cached_property
     def _scores(self) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from jcrr.arguments import check_count
 from jcrr.errors import ModelError, warn
 from jcrr.inference.estimation import estimate
 from jcrr.inference.fit import Fit
-from jcrr.inference.fitting import MULTISTATE_STARTS, check_count, device_name
+from jcrr.inference.fitting import MULTISTATE_STARTS, device_name
 from jcrr.inference.nuts import diagnostics, grids
 from jcrr.inference.nuts.approximation import Approximation
 from jcrr.inference.nuts.chains import Runner

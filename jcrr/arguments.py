@@ -1,0 +1,20 @@
+"""Checks of the arguments that several verbs share."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from jcrr.errors import ModelError
+
+
+def check_count(name: str, value: Any, least: int) -> None:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise ModelError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
+
+
+def check_c_hat(c_hat: Any) -> None:
+    if not isinstance(c_hat, Real) or not 1 <= float(c_hat) < np.inf:
+        raise ModelError(
+            f"`c_hat` must be a number of at least 1, not {c_hat!r}. For an estimate below 1, use 1."
+        )
