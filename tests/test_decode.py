@@ -1,9 +1,7 @@
 """Decoding, against closed forms and a sum over hidden paths. States are in test_multistate.py."""
 
 from dataclasses import replace
-from operator import itemgetter
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,9 +11,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, special, stats
 
 import jcrr
-from jcrr.analysis.decoding import forward_backward, quadrature
-from jcrr.inference.compiling import Program
-from jcrr.likelihood.plain import Plain
+from jcrr.analysis.decoding import quadrature
 
 SUMMARIES = ["mass_mean", "mass_sd", "mass_lower", "mass_upper"]
 
@@ -140,20 +136,19 @@ def test_being_missed_says_something_about_the_value(growing):
 
 
 @pytest.mark.slow
-def test_the_two_passes_give_the_derivative_of_the_forward_pass(simulated):
+def test_the_expected_survivors_give_the_score_of_survival(simulated):
+    """Fisher's identity, where age, trap and a hidden weight all matter."""
     sheep = jcrr.read(simulated / "sheep.csv").select(animals=np.arange(0, 1344, 12))
     process = jcrr.AR1("weight", by="bins(Age, [1, 2])")
-    model = jcrr.Model(
-        sheep, phi="~ weight", p="~ weight + trap", r="~ weight", process=process, form="plain"
+    fit = jcrr.fit(jcrr.Model(sheep, p="~ weight + trap", r="~ weight", process=process))
+    values = fit.coef["estimate"].to_dict() | {"phi[intercept]": 0.3}
+    alive = jcrr.decode(at(fit, values)).occasions["alive"].to_numpy().reshape(sheep.events.shape)
+    expected = sheep.counts @ np.nansum(alive[:, 1:] - special.expit(0.3) * alive[:, :-1], axis=1)
+    higher, lower = (
+        float(fit.model.log_likelihood(pd.Series(values | {"phi[intercept]": 0.3 + step})))
+        for step in (1e-4, -1e-4)
     )
-    z = model.unscaling @ model.start + np.random.default_rng(0).normal(0, 0.1, len(model.start))
-    kernel, size = (
-        jax.tree.map(itemgetter(0), jax.device_get(model.assembly.kernel)),
-        len(model.stretches[0].histories),
-    )
-    z = model.assembly.pad(z)
-    expected = Program(Plain.occupancy)(kernel, z)[:size]
-    np.testing.assert_allclose(forward_backward.occupancy(kernel, size, z), expected, atol=1e-10)
+    assert expected == pytest.approx((higher - lower) / 2e-4, abs=0.01)
 
 
 @settings(max_examples=30)

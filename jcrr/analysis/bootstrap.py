@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jcrr.arguments import check_count
+from jcrr.data.rows import is_array
 from jcrr.display import Summarised
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.inference import intervals, marking, summary
@@ -18,7 +19,7 @@ from jcrr.inference.prediction import request
 from jcrr.inference.problem import Problem
 from jcrr.model.model import Model
 from jcrr.progress import track
-from jcrr.simulation.resampling import Resample, Resampler, has_random_effects, is_array, report
+from jcrr.simulation.resampling import Resample, Resampler, has_random_effects, report
 
 METHODS = ("nonparametric", "parametric")
 MOST_ENTRIES = 100_000_000  # replicates times coefficients
@@ -75,7 +76,7 @@ class Bootstrap(Summarised):
         """As `Fit.predict`, with the replicates' standard deviation and percentiles."""
         intervals.check(level, band)
         cells = request(self.model, rate, newdata, random=random)
-        rows = cells.jacobian(self.theta) @ self.model.basis[cells.predictor.columns]
+        rows = cells.scaled_jacobian(self.theta, self.model.basis)
         notes = marking.of_cells(cells, self.theta, rows, self.fit.precision)
         table = intervals.from_draws(cells, self.theta, self._spread, level, band, notes)
         # Replicates of an estimate of 0 or 1 stay there, which would pass for certainty.
@@ -162,10 +163,10 @@ def bootstrap(
     if replicates * max(len(fit.theta), 1) > MOST_ENTRIES:
         raise ModelError(f"{replicates:,} replicates are too many to keep. A few thousand are enough.")
     if method is None:
-        method = "parametric" if is_array(fit) or has_random_effects(fit) else "nonparametric"
+        method = "parametric" if is_array(fit.model.data) or has_random_effects(fit) else "nonparametric"
     if method not in METHODS:
         raise ModelError(f"There is no bootstrap method `{method}`. {suggest(method, METHODS)}")
-    if reselect and all(penalty.sp is not None for penalty in fit.model.penalties):
+    if reselect and not fit.model.open_labels:
         raise ModelError(
             "`reselect` needs a smooth or a random effect whose `sp` is not given. Leave it out."
         )

@@ -35,7 +35,7 @@ def fit(
     options, data = fitting.options(), reading.data(file)
     run, models = running.begin(), modelling.models(data)
     outputs.check_plot(models, fitting.smoothing)
-    if reselect and all(penalty.sp is not None for model in models for penalty in model.penalties):
+    if reselect and not any(model.open_labels for model in models):
         raise JcrrError("--reselect needs a smooth or a random effect whose `sp` is not given. Leave it out.")
     result: Any
     if len(models) == 1:

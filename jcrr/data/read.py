@@ -11,6 +11,7 @@ from jcrr.data.notes import Notes
 from jcrr.data.options import Options
 from jcrr.data.reading.environment import read_environment
 from jcrr.data.reading.source import open_source
+from jcrr.data.rows import is_array
 from jcrr.data.writing.restore import restore_study
 from jcrr.errors import warn
 
@@ -95,5 +96,5 @@ def read(
         environment = read_environment(occasions, data, opened.options, notes)
     for doubt in notes.doubts:
         warn(doubt)
-    name = data.layout if data.layout in ("marray", "recoveries") else name
+    name = data.layout if is_array(data) else name
     return replace(data, layout=name, environment=environment, notes=tuple(notes.sentences))

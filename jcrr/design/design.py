@@ -1,6 +1,6 @@
 """A formula's columns and penalties, with the knots and levels that it learnt from the data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -17,7 +17,7 @@ from jcrr.errors import ModelError, warn
 
 
 @dataclass(frozen=True)
-class Design:
+class LinearDesign:
     terms: tuple[Term, ...] = ()
 
     @cached_property
@@ -31,19 +31,28 @@ class Design:
         return tuple(slice(start, stop) for start, stop in pairwise(ends))
 
     @property
+    def placed(self) -> Iterator[tuple[Term, slice]]:
+        return zip(self.terms, self.slices, strict=True)
+
+    @property
     def variables(self) -> tuple[str, ...]:
         return variables_of(self.terms)
 
+    @property
+    def systematic(self) -> list[Term]:
+        """The terms that are not random effects."""
+        return [term for term in self.terms if not term.random]
+
     def matrix(self, frame: Frame, size: int, *, random: bool = True) -> np.ndarray:
         matrix = np.zeros((size, len(self.names)))
-        for term, columns in zip(self.terms, self.slices, strict=True):
+        for term, columns in self.placed:
             if random or not term.random:
                 matrix[:, columns] = term.columns(frame, size)
         return matrix
 
     def unknown(self, frame: Frame, size: int) -> np.ndarray:
         """The rows whose combination of levels the data did not have."""
-        marks = [term.unknown(frame, size) for term in self.terms if not term.random]
+        marks = [term.unknown(frame, size) for term in self.systematic]
         return np.any([np.zeros(size, bool), *marks], axis=0)
 
 
@@ -51,7 +60,7 @@ def variables_of(chosen: Sequence[Term]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for term in chosen for name in term.variables))
 
 
-def learn(formula: Formula, rows: Rows, sample: smooths.Sample) -> Design:
+def learn(formula: Formula, rows: Rows, sample: smooths.Sample) -> LinearDesign:
     # Curves are centred, so each needs a term that carries its level: `by`, or else the intercept.
     curves = [call for call in formula.smooths if not smooths.is_random(call)]
     products = [*formula.products, *((call.by,) for call in curves if call.by)]
@@ -66,7 +75,7 @@ def learn(formula: Formula, rows: Rows, sample: smooths.Sample) -> Design:
         parametric.insert(0, terms.learn((), [], rows))
     penalised = [smooth for call in formula.smooths for smooth in smooths.learn(call, rows, sample)]
     learnt: list[Term] = [*parametric, *penalised]
-    design = Design(tuple(learnt))
+    design = LinearDesign(tuple(learnt))
     if len(design.names) > limits.COLUMNS:
         raise ModelError(f"It has {len(design.names):,} coefficients, and the limit is {limits.COLUMNS:,}.")
     labels = [smooth.label for smooth in penalised]

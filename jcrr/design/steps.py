@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, Encounters
-from jcrr.design.values import Value, distinct, is_factor
+from jcrr.data.rows import is_array
+from jcrr.design.values import Value, distinct, is_factor, members
 from jcrr.errors import ModelError, suggest
 
 BUILT_IN = ("time", "Time", "age", "Age", "cohort", "Cohort", "trap", "first")
@@ -58,6 +59,12 @@ class Variables:
     def is_continuous(self, name: str) -> bool:
         """An animal's own covariate, with too many values for animals to share them."""
         return self.is_individual(name) and len(self.coded(name)[1]) > 20
+
+    def cohorts(self) -> list[np.ndarray]:
+        """The histories of each occasion of first capture or, in an array, of each release."""
+        groups = self.data.static.columns if is_array(self.data) else ()
+        codes = [self.data.first, *(self.coded(str(name))[0] for name in groups)]
+        return members(distinct(codes, len(self.data.counts))[0])
 
     def coded(self, name: str) -> tuple[np.ndarray, Value]:
         if name not in self._coded:

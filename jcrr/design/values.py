@@ -71,3 +71,9 @@ def distinct_rows(*arrays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     table = np.ascontiguousarray(np.hstack(flat), float)
     rows = table.view(np.dtype((np.void, table.itemsize * table.shape[1])))[:, 0]
     return distinct([np.unique(rows, return_inverse=True)[1]], len(table))
+
+
+def members(code: np.ndarray, count: int = 0) -> list[np.ndarray]:
+    """The positions that have each code, from 0 to the largest or to `count - 1`."""
+    narrow = code.astype(np.int16) if code.max(initial=0) < 2**15 else code  # NumPy then sorts by radix
+    return np.split(np.argsort(narrow, kind="stable"), np.cumsum(np.bincount(code, minlength=count))[:-1])

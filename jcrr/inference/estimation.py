@@ -14,8 +14,10 @@ from jcrr.inference.problem import Problem
 from jcrr.inference.refit import Refitter
 from jcrr.inference.search import Selection, search
 from jcrr.inference.spectrum import Spectrum
+from jcrr.model.model import Model
 
 AGREE = 0.01  # of the penalised log-likelihood, for two starts to have found the same maximum
+MULTISTATE_STARTS = 10
 REGRIDS = 8
 CRAWLING = 200  # grid points past which refitting goes on only while it cuts the error
 
@@ -34,6 +36,10 @@ class Estimate:
     @property
     def converged(self) -> bool:
         return self.optimum.converged and self.settled
+
+
+def usual_starts(model: Model) -> int:
+    return MULTISTATE_STARTS if "psi" in model.predictors else 1
 
 
 def quietly(steps: int = 1, note: str = "") -> None:
@@ -67,7 +73,7 @@ def estimate(
         found = _regrid(found, advance)
     if (
         selection.method == "reml"
-        or not reml.chosen(problem).any()
+        or not problem.model.is_open.any()
         or not np.isfinite(found.optimum.decrement)
     ):
         return found

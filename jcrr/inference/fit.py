@@ -103,7 +103,7 @@ class Fit(Summarised):
         """
         intervals.check(level, band)
         cells, theta = request(self.model, rate, newdata, random=random), self.theta
-        rows = cells.jacobian(theta) @ self.model.basis[cells.predictor.columns]
+        rows = cells.scaled_jacobian(theta, self.model.basis)
         notes = marking.of_cells(cells, theta, rows, self.precision)
         return intervals.from_covariance(cells, theta, rows @ self.root, notes, level, band)
 

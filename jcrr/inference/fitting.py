@@ -12,7 +12,7 @@ from jcrr.arguments import check_c_hat, check_count
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.inference import advice, blas, reml
 from jcrr.inference.estimability import Precision
-from jcrr.inference.estimation import Estimate, estimate
+from jcrr.inference.estimation import Estimate, estimate, usual_starts
 from jcrr.inference.fit import Fit
 from jcrr.inference.intervals import normal_quantile
 from jcrr.inference.problem import Problem
@@ -21,7 +21,6 @@ from jcrr.model.model import Model
 from jcrr.progress import track
 
 METHODS = ("reml", "aic", "cv")
-MULTISTATE_STARTS = 10
 
 
 def fit(
@@ -49,7 +48,7 @@ def fit(
             f"`fit` takes a `jcrr.Model`, not `{type(model).__name__}`. Write `jcrr.fit(jcrr.Model(data))`."
         )
     if starts is None:
-        starts = MULTISTATE_STARTS if "psi" in model.predictors else 1
+        starts = usual_starts(model)
     selection = Selection(smoothing, sp_grid, folds, holdout, seed)
     _check(selection, c_hat, starts)
     with track("Fitting", show=progress) as advance, blas.sized_for(len(model.start)):
@@ -114,11 +113,11 @@ def _conclude(found: Estimate, selection: Selection, c_hat: float, starts: int) 
 
 
 def _smoothing(found: Estimate, freedom: np.ndarray, method: str, c_hat: float) -> pd.DataFrame:
-    problem, free = found.problem, reml.chosen(found.problem)
+    problem, free = found.problem, found.problem.model.is_open
     terms = [
         (freedom[predictor.columns][columns].sum(), len(term.names))
         for predictor in problem.model.predictors.values()
-        for term, columns in zip(predictor.design.terms, predictor.design.slices, strict=True)
+        for term, columns in predictor.design.placed
         for _ in term.penalties
     ]
     rows = {}

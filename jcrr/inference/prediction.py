@@ -48,6 +48,10 @@ class Request:
         """[cell, the predictor's own coefficient]."""
         return self.matrix
 
+    def scaled_jacobian(self, theta: np.ndarray, basis: np.ndarray) -> np.ndarray:
+        """[cell, scaled coefficient]."""
+        return self.jacobian(theta) @ basis[self.predictor.columns]
+
     def values(self, theta: np.ndarray) -> np.ndarray:
         return np.where(np.isnan(self.fixed), self.link.inverse(self.linear(theta)), self.fixed)
 
@@ -89,8 +93,7 @@ def request(model: Model, rate: str, newdata: Any = None, *, random: bool = True
     if rate not in model.predictors:
         raise ModelError(f"The model has no rate `{rate}`. {suggest(rate, model.predictors)}")
     predictor = model.predictors[rate]
-    terms = [term for term in predictor.design.terms if random or not term.random]
-    names = list(dict.fromkeys([*(("state", "to") if rate == "psi" else ()), *variables_of(terms)]))
+    names = predictor.variables_for(random=random)
     if newdata is None:
         frame, table = every_cell(model, rate, list(dict.fromkeys([*names, *predictor.fix_variables])))
     else:
@@ -174,7 +177,7 @@ def _given_cells(
             f"`newdata` lacks `{missing[0]}`. `{predictor.name}` needs the columns {', '.join(names)}."
         )
     names = list(dict.fromkeys([*names, *(name for name in predictor.fix_variables if name in table)]))
-    only_random = set(names) - set(variables_of([term for term in predictor.design.terms if not term.random]))
+    only_random = set(names) - set(variables_of(predictor.design.systematic))
     frame = {}
     for name in names:
         column = table[name]

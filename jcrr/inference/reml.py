@@ -19,11 +19,6 @@ REACH = 2.5  # how far a log `sp` may fall in one round
 SETTLED = 2e-3  # the change in any term's edf at which to stop
 
 
-def chosen(problem: Problem) -> np.ndarray:
-    """The penalties whose `sp` is not given."""
-    return np.array([penalty.sp is None for penalty in problem.model.penalties], bool)
-
-
 def balances(problem: Problem, point: Point) -> list[np.ndarray]:
     """For each penalty, the `sp` at which it would halve each of its coefficients."""
     information = np.maximum(np.abs(np.diag(point.information)), FLAT)
@@ -50,7 +45,7 @@ class Criterion:
 
     @classmethod
     def at(cls, problem: Problem, point: Point, sp: np.ndarray) -> "Criterion":
-        free = chosen(problem)
+        free = problem.model.is_open
         weights, given = problem.penalty_weights[free], problem.penalty(sp * ~free)
         own, whole = weights.any(axis=0), point.information
         # The other coefficients are integrated out first.
@@ -127,7 +122,7 @@ def select(
     problem: Problem, point: Point, sp: np.ndarray, advance: Callable[..., None]
 ) -> tuple[Optimum, np.ndarray, bool]:
     """The fit, its smoothing parameters, and whether they settled."""
-    free, sp = chosen(problem), sp.copy()
+    free, sp = problem.model.is_open, sp.copy()
     optimum = maximise(problem, problem.penalty(sp), point)
     if not free.any():
         return optimum, sp, True

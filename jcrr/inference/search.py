@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcrr.design.values import distinct
+from jcrr.data.rows import is_array
 from jcrr.errors import ModelError, suggest
 from jcrr.inference import reml
 from jcrr.inference.problem import Point, Problem
@@ -39,8 +39,8 @@ def search(
     refitter: Refitter, selection: Selection, advance: Callable[..., None]
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """The best smoothing parameters, and every candidate's score, of which lower is better."""
-    problem, free = refitter.problem, reml.chosen(refitter.problem)
-    labels = [penalty.label for penalty in problem.model.penalties if penalty.sp is None]
+    problem, free = refitter.problem, refitter.problem.model.is_open
+    labels = problem.model.open_labels
     grids = _grids(selection.sp_grid, labels, problem, refitter.point)
     held = held_out(problem, selection) if selection.method == "cv" else []
     scores: dict[Candidate, tuple[float, int]] = {}
@@ -101,10 +101,9 @@ def _cross_validate(refitter: Refitter, sp: np.ndarray, held: list[np.ndarray]) 
 def held_out(problem: Problem, selection: Selection) -> list[np.ndarray]:
     """For each fold, the number of each history's animals that are held out."""
     data, animals = problem.model.data, problem.animals.astype(np.int64)
-    if data.layout in ("marray", "recoveries"):
-        groups = [problem.model.variables.coded(str(name))[0] for name in data.static.columns]
-        row, first = distinct([data.first, *groups], len(animals))
-        return [animals * (row == at) for at in range(len(first))]
+    if is_array(data):
+        every = np.arange(len(animals))
+        return [animals * np.isin(every, rows) for rows in problem.model.variables.cohorts()]
     random, total = np.random.default_rng(selection.seed), int(animals.sum())
     if selection.folds > total:
         raise ModelError(f"`folds` is {selection.folds}, but there are only {total} animals. Lower it.")

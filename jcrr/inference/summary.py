@@ -69,7 +69,7 @@ def parametric(model: Model, coef: pd.DataFrame) -> pd.DataFrame:
     """The rows of `coef` that mean something alone: not those of a smooth's basis or of a random effect."""
     shown = np.ones(len(coef), bool)
     for predictor in model.predictors.values():
-        for term, columns in zip(predictor.design.terms, predictor.design.slices, strict=True):
+        for term, columns in predictor.design.placed:
             shown[predictor.columns][columns] = not term.penalties
     return coef[shown]
 

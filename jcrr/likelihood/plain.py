@@ -85,7 +85,7 @@ class Plain(NamedTuple):
     histories: History
 
     def log_pieces(self, z: Float[Array, " coefficient"]) -> Float[Array, " history"]:
-        return jax.vmap(self._log_history(z), in_axes=(0, None))(self.histories, self._no_tilt(z))
+        return jax.vmap(self._log_history(z))(self.histories)
 
     def gradient(self, z: Array, counts: Array) -> tuple[Array, Array]:
         return automatic_gradient(self, z, counts)
@@ -93,32 +93,20 @@ class Plain(NamedTuple):
     def hessian(self, z: Array, counts: Array) -> tuple[Array, Array, Array]:
         return automatic_hessian(self, z, counts)
 
-    def occupancy(self, z: Float[Array, " coefficient"]) -> Float[Array, "history occasion slot"]:
-        """The probability of being alive in each slot, given the whole history, while it is followed.
-
-        It is the derivative of the log-probability with respect to a tilt of that slot's log weight.
-        """
-        tilted = jax.grad(self._log_history(z), argnums=1)
-        return jax.vmap(tilted, in_axes=(0, None))(self.histories, self._no_tilt(z))
-
-    def _no_tilt(self, z: Array) -> Float[Array, "occasion slot"]:
-        hidden = 0 if self.dynamics is None else len(self.dynamics.features)
-        return jnp.zeros((self.histories.recorded.shape[1], 1 + hidden), z.dtype)
-
-    def _log_history(self, z: Array) -> Callable[[History, Array], Array]:
+    def _log_history(self, z: Array) -> Callable[[History], Array]:
         linear, dynamics = self.matrix @ z, self.dynamics
         logs = self.table.log_factors(self.table.gather(linear))
 
-        def one_state(history: History, tilt: Array) -> Array:
-            start, own = tilt[history.first], history.logs(logs)
-            return forward(start, history.events, history.followed, own, lambda t: tilt[t + 1][None])
+        def one_state(history: History) -> Array:
+            stay = jnp.zeros((1, 1), z.dtype)
+            return forward(stay[0], history.events, history.followed, history.logs(logs), lambda _: stay)
 
         if dynamics is None or self.hidden_table is None:
             return one_state
         hidden_logs = self.hidden_table.log_factors(self.hidden_table.gather(linear))
         natural, width = dynamics.natural(add_rows(linear, dynamics.rows)), len(dynamics.features)
 
-        def many_values(history: History, tilt: Array) -> Array:
+        def many_values(history: History) -> Array:
             def features(t: Array) -> Float[Array, "slot feature"]:
                 return jnp.concatenate([history.features[t][None], dynamics.features])
 
@@ -127,7 +115,7 @@ class Plain(NamedTuple):
 
             recorded, kind, first = history.recorded[:, None], history.initial_kind, history.first
             missing = jnp.tile(jnp.where(recorded, IMPOSSIBLE, jnp.log(dynamics.spacing)), (1, width))
-            weights = tilt + jnp.hstack([jnp.where(recorded, 0.0, IMPOSSIBLE), missing])
+            weights = jnp.hstack([jnp.where(recorded, 0.0, IMPOSSIBLE), missing])
             own = jax.tree.map(
                 lambda *slots: jnp.hstack(slots), history.logs(logs), history.logs(hidden_logs)
             )

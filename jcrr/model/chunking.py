@@ -3,7 +3,7 @@
 import numpy as np
 
 from jcrr.design.steps import OF_THE_ANIMAL, Variables
-from jcrr.design.values import distinct
+from jcrr.design.values import distinct, members
 from jcrr.model.predictor import Predictor
 from jcrr.model.unobserved import Unobserved
 
@@ -38,5 +38,4 @@ def deal(
             track = distinct(codes, size)[0]
         load = (track.max() + 1) * steps / size * width / FINITE_BUDGET
     count = min(int(max(load, steps / MOST_STEPS)) + 1, size)
-    chunk = (track if track.max() >= 4 * count else np.arange(size)) % count
-    return np.split(np.argsort(chunk, kind="stable"), np.cumsum(np.bincount(chunk))[:-1])
+    return members((track if track.max() >= 4 * count else np.arange(size)) % count)

@@ -40,17 +40,12 @@ def declare(
         declared.append(Predictor(name, text, link, conditions, unit=room.get(link, 1.0)))
     if (process := specification.process) is not None and unobserved is not None:
         spread = float(unobserved.values[unobserved.recorded].std())
-        for name, (text, link, has_units, per_time) in (
-            process.parameters() | process.initial_parameters()
-        ).items():
+        for name, (text, link, has_units, per_time) in process.all_parameters().items():
             if not isinstance(text, str) and not (isinstance(text, Real) and (link == "real" or text > 0)):
                 raise ModelError(f"`{name}` must be a formula or a valid fixed value, not {text!r}.")
             unit = (spread if has_units else 1.0) / (variables.data.intervals.mean() if per_time else 1.0)
             declared.append(Predictor(name, text, link, unit=unit))
-            if process.name in declared[-1].mentions:
-                raise ModelError(
-                    f"`{name}` of the process cannot depend on `{process.name}` itself. Take it out."
-                )
+            process.refuse_own_use(name, declared[-1].mentions)
     for predictor in declared:
         variables.check(predictor.name, predictor.mentions)
     return declared

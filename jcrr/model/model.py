@@ -22,7 +22,7 @@ from jcrr.model.learning import Cells
 from jcrr.model.padding import round_up
 from jcrr.model.predictor import Predictor
 from jcrr.model.processes import Process
-from jcrr.model.specification import specify
+from jcrr.model.specification import specify, stated
 from jcrr.model.stretch import Stretch, follow
 from jcrr.model.unobserved import Covariate, find_unobserved
 
@@ -54,7 +54,7 @@ class Model:
         self.variables, self.unobserved = Variables(data), find_unobserved(data, process)
         crude = starting.crude_rates(data)
         declared = learning.declare(self.specification, self.variables, self.unobserved, crude)
-        self.stretches = self._follow(declared)
+        self.stretches = self._follow(declared, [])
         cells = {each.name: Cells.of(each, self.stretches, self.unobserved) for each in declared}
         self.predictors = learning.learn(declared, cells, len(data.state_names) or USUAL_GRID)
         self.parameter_names = tuple(
@@ -75,7 +75,7 @@ class Model:
             self.predictors = scaling.with_room(self.predictors, typical, moving, self.start, data.intervals)
             self.grid = grid.choose(self.unobserved, self.predictors, self.stretches[0], self.start)
         self.basis = scaling.basis(self.predictors, typical, self.penalised)
-        self.stretches = self._follow(list(self.predictors.values()))
+        self.stretches = self._follow(list(self.predictors.values()), self.stretches)
         self.assembly = self._assemble()
         self._frozen = True
 
@@ -101,6 +101,15 @@ class Model:
         weights = [penalty.weights for penalty in self.penalties if penalty.sp != 0]
         return np.sum([np.zeros(len(self.parameter_names)), *weights], axis=0) > 0
 
+    @property
+    def is_open(self) -> np.ndarray:
+        """bool [penalty]: the formula gives it no `sp`, which is then chosen or sampled."""
+        return np.array([penalty.sp is None for penalty in self.penalties], bool)
+
+    @property
+    def open_labels(self) -> list[str]:
+        return [penalty.label for penalty in self.penalties if penalty.sp is None]
+
     def cells(self, name: str) -> Cells:
         return Cells.of(self.predictors[name], self.stretches, self.unobserved)
 
@@ -121,9 +130,8 @@ class Model:
         if data is not None:
             unobserved = find_unobserved(data, self.specification.process)
             state.update(data=data, variables=Variables(data), unobserved=unobserved)
-        if data is not None or form is not None:
-            del state["stretches"]
-        state["stretches"] = other._follow(list(self.predictors.values()))
+        known = self.stretches if data is None and form is None else []
+        state["stretches"] = other._follow(list(self.predictors.values()), known)
         state["assembly"] = other._assemble()
         return other
 
@@ -132,11 +140,12 @@ class Model:
         named = isinstance(theta, pd.Series) and set(theta.index) == set(self.parameter_names)
         return theta[list(self.parameter_names)] if named else theta
 
-    def _follow(self, predictors: list[Predictor]) -> list[Stretch]:
+    def _follow(self, predictors: list[Predictor], known: list[Stretch]) -> list[Stretch]:
+        """`known` are stretches of the same data, which serve again if there are as many chunks."""
         points = 0 if self.grid is None else len(self.grid)
         chunks = deal(self.variables, predictors, self.unobserved, self.specification.form == "plain", points)
-        if len(chunks) == len(stretches := vars(self).get("stretches", ())):
-            return list(stretches)
+        if len(chunks) == len(known):
+            return known
         return [follow(self.variables, histories, predictors[1], self.unobserved) for histories in chunks]
 
     def _assemble(self) -> Assembly:
@@ -163,14 +172,9 @@ class Model:
         for name, each in self.predictors.items():
             if name == "r" and each.formula == 0 and not self.data.has_recoveries:
                 continue
-            text = (
-                f"~ {each.formula.strip().removeprefix('~').strip()}"
-                if isinstance(each.formula, str)
-                else f"= {each.formula:g}"
-            )
             link = [f"{each.link} link"] if each.is_probability and each.link != "logit" else []
             notes = [*link, *(f"{value:g} where {condition.text}" for condition, value in each.fixes)]
-            lines.append(f"{name} {text}" + (f"  ({'; '.join(notes)})" if notes else ""))
+            lines.append(stated(name, each.formula) + (f"  ({'; '.join(notes)})" if notes else ""))
         return lines
 
     def __repr__(self) -> str:
@@ -181,7 +185,7 @@ def _penalties(predictors: Mapping[str, Predictor], size: int) -> tuple[Penalty,
     """Every term's penalties, with weights over all the coefficients."""
     penalties = []
     for predictor in predictors.values():
-        for term, columns in zip(predictor.design.terms, predictor.design.slices, strict=True):
+        for term, columns in predictor.design.placed:
             for penalty in term.penalties:
                 weights = np.zeros(size)
                 weights[predictor.columns][columns] = penalty.weights

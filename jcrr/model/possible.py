@@ -1,10 +1,9 @@
 """Histories that the animals could have had. What a model can estimate must not depend on which they did."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from jcrr.data.encounters import ALIVE, DEAD, UNSEEN
+from jcrr.data.rows import released, with_histories
 from jcrr.design.values import distinct
 from jcrr.errors import ModelError
 from jcrr.model.model import Model
@@ -28,11 +27,8 @@ def on_other_histories(model: Model) -> Model | None:
         np.unique(data.ages, return_inverse=True)[1],
         *([] if first_state is None else [first_state + 1]),
     ]
-    released = np.flatnonzero(
-        (data.first < data.n_occasions - 1) & ~(data.removed & (data.first == data.last))
-    )
-    kinds = released[distinct([code[released] for code in codes], len(released))[1]]
-
+    marked = np.flatnonzero(released(data))
+    kinds = marked[distinct([code[marked] for code in codes], len(marked))[1]]
     # Each kind of animal ends at each later occasion, alive or dead, after no, some or all captures between.
     shares, fates = (0.0, 0.5, 1.0) * max(len(data.state_names), 1), (ALIVE, DEAD)[: 1 + data.has_recoveries]
     most = MOST_CELLS // (data.n_occasions**2 * len(shares) * len(fates)) + 1
@@ -52,18 +48,8 @@ def on_other_histories(model: Model) -> Model | None:
             random.integers(len(data.state_names), size=events.shape),
         )
         states = np.where(events == ALIVE, drawn, -1).astype(np.int8)
-    others = replace(
-        data,
-        events=events,
-        states=states,
-        counts=np.ones(len(row), np.int64),
-        removed=np.zeros(len(row), bool),
-        ages=data.ages[row],
-        unsampled=data.unsampled[row],
-        unsearched=data.unsearched[row],
-        static=data.static.iloc[row].reset_index(drop=True),
-        varying={},
-        ids=None,
+    others = with_histories(
+        data, row, events=events, states=states, counts=np.ones(len(row)), removed=np.zeros(len(row), bool)
     )
     try:
         other = model.remade(data=others)

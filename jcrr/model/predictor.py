@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from jcrr import limits
-from jcrr.design.design import Design
+from jcrr.design.design import LinearDesign, variables_of
 from jcrr.design.expressions import Expression
 from jcrr.design.formula import parse
 from jcrr.design.steps import Steps
@@ -22,6 +22,11 @@ def width_of(hidden: Hidden) -> int:
     return len(next(iter(hidden.values()))) if hidden else 1
 
 
+def move_variables(rate: str) -> tuple[str, ...]:
+    """Those that tell the cells of `psi` apart, whatever its formula."""
+    return ("state", "to") if rate == "psi" else ()
+
+
 @dataclass(frozen=True)
 class Predictor:
     name: str
@@ -30,7 +35,7 @@ class Predictor:
     fixes: tuple[tuple[Expression, float], ...] = ()
     unit: float = 1.0
     """The size of an ordinary change in the linear predictor."""
-    design: Design = field(default_factory=Design)
+    design: LinearDesign = field(default_factory=LinearDesign)
     offset: int = 0
     """The position of its first coefficient."""
     groups: tuple[tuple[int, ...], ...] = ()
@@ -46,12 +51,17 @@ class Predictor:
 
     @property
     def fix_variables(self) -> tuple[str, ...]:
-        moves = ("state", "to") if self.name == "psi" else ()
+        moves = move_variables(self.name)
         return tuple(dict.fromkeys([*moves, *(name for fix, _ in self.fixes for name in fix.variables)]))
 
     @property
     def variables(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*self.design.variables, *self.fix_variables]))
+
+    def variables_for(self, *, random: bool) -> list[str]:
+        """Those that a prediction needs, with the random effects or without."""
+        terms = self.design.terms if random else self.design.systematic
+        return list(dict.fromkeys([*move_variables(self.name), *variables_of(terms)]))
 
     @property
     def mentions(self) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from jcrr.model.processes.process import SHORTER_UNIT, Process
 def typical_rows(predictor: Predictor, cells: Cells) -> np.ndarray:
     """Rows of the design: those of all its cells, or of a few thousand of them."""
     matrix = predictor.design.matrix(*cells.rows(predictor.design.variables, most=4000))
-    for term, columns in zip(predictor.design.terms, predictor.design.slices, strict=True):
+    for term, columns in predictor.design.placed:
         if not matrix[:, columns].any(axis=0).all():
             # The selection missed a rare level.
             own = term.columns(*cells.rows(term.variables))

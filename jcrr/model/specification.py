@@ -12,6 +12,7 @@ from jcrr.data.encounters import DEAD, Encounters
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.model.links import RATE_LINKS
 from jcrr.model.processes import Process
+from jcrr.model.processes.process import check_process
 
 FORMS = ("fast", "plain")
 
@@ -67,7 +68,7 @@ def specify(
     if isinstance(rates["r"], str) and not (data.events == DEAD).any():
         warn("`r` has a formula, but no animal was recovered dead, so it is estimated as 0.")
     if process is not None:
-        _check_process(data, process)
+        _check_covariate(data, process)
     if form not in FORMS:
         raise ModelError(f"There is no form `{form}`. {suggest(form, FORMS)}")
     return _freeze(rates, process, _links(link, rates), _fixes(fix, rates), form)
@@ -118,9 +119,8 @@ def _fixes(given: Any, rates: dict) -> dict[str, dict[str, float]]:
     return fixes
 
 
-def _check_process(data: Encounters, process: Any) -> None:
-    if not isinstance(process, Process):
-        raise ModelError(f"`process` must be a `jcrr.AR1` or a `jcrr.Wiener`, not {process!r}.")
+def _check_covariate(data: Encounters, process: Any) -> None:
+    check_process(process)
     if len(data.state_names) > 1:
         raise ModelError("A model has either states or a process. Read the data without states.")
     name = process.name
@@ -137,3 +137,10 @@ def _check_process(data: Encounters, process: Any) -> None:
         raise ModelError(
             f"A process needs numbers, and `{name}` is a factor. Read it as the `state` instead."
         )
+
+
+def stated(name: str, formula: Any) -> str:
+    """As in `phi ~ time` or `p = 0.5`."""
+    if isinstance(formula, str):
+        return f"{name} ~ {formula.strip().removeprefix('~').strip()}"
+    return f"{name} = {formula:g}" if isinstance(formula, Real) else f"{name} = {formula}"

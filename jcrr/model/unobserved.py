@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, Encounters
+from jcrr.data.rows import released
 from jcrr.design.steps import Steps, describe_history
 from jcrr.design.values import Value, distinct_rows
 from jcrr.errors import ModelError, warn
@@ -64,8 +65,7 @@ def find_unobserved(data: Encounters, process: Process | None) -> Unobserved | N
         remedy = "Leave such animals out with `data.select`"
     else:
         return None
-    unknown = ~found.recorded[np.arange(len(data.first)), data.first]
-    unknown &= (data.first < data.n_occasions - 1) & ~(data.removed & (data.first == data.last))
+    unknown = ~found.recorded[np.arange(len(data.first)), data.first] & released(data)
     if not found.has_initial and unknown.any():
         animal = describe_history(data, int(unknown.argmax()))
         raise ModelError(f"`{found.name}` is missing at the first capture of {animal}. {remedy}.")

@@ -19,6 +19,7 @@ from jcrr.data.reading.timeline import settle
 from jcrr.design.steps import Variables
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.model.processes import Process
+from jcrr.model.processes.process import check_process
 from jcrr.simulation.given import numbers, rate_from, spread, with_effects
 from jcrr.simulation.lives import check_size
 from jcrr.simulation.population import Population
@@ -124,15 +125,12 @@ def _process_rates(design: Design, process: Process, variables: Variables, axes:
             "`initial`, and the design an `initial_sd`."
         )
     rates = {}
-    for name, parameter in (process.parameters() | process.initial_parameters()).items():
+    for name, parameter in process.all_parameters().items():
         given = design.initial_sd if name == "initial_sd" else parameter.formula
         if isinstance(given, str):
             raise ModelError(f"A design needs the process's `{name}` as a number, a list or a function.")
         rates[name] = rate_from(name, given, parameter.link, variables, axes)
-        if process.name in rates[name].variables:
-            raise ModelError(
-                f"`{name}` of the process cannot depend on `{process.name}` itself. Take it out."
-            )
+        process.refuse_own_use(name, rates[name].variables)
     return rates
 
 
@@ -165,8 +163,8 @@ def _marked(design: Design, rng: np.random.Generator) -> tuple[Encounters, dict[
         for (name, names), codes in zip(options.groups.items(), levels, strict=False)
     }
     varying = {name: values for name, values in drawn.items() if values.ndim == 2}
-    if design.process is not None and not isinstance(design.process, Process):
-        raise ModelError(f"`process` must be a `jcrr.AR1` or a `jcrr.Wiener`, not {design.process!r}.")
+    if design.process is not None:
+        check_process(design.process)
     followed = {} if design.process is None else {design.process.name: np.full(marked.shape, np.nan)}
     check_names([*groups, *drawn, *followed])
     ages = _of_animals("age", design.age, rng, marked.shape)

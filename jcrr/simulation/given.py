@@ -11,7 +11,7 @@ from jcrr.design.steps import Variables
 from jcrr.design.values import Frame, is_factor, level_name
 from jcrr.errors import ModelError
 from jcrr.model.links import LINKS
-from jcrr.model.predictor import stays
+from jcrr.model.predictor import move_variables, stays
 from jcrr.simulation.rates import Rate
 
 RANGES: dict[str, tuple[str, Callable[[np.ndarray], np.ndarray]]] = {
@@ -52,7 +52,7 @@ def spread(name: str, array: np.ndarray, axes: Axes, length: int, along: str = "
 
 def rate_from(name: str, given: Any, link: str, variables: Variables, axes: Axes) -> Rate:
     """`link` only says which values are valid."""
-    data, moves = variables.data, ("state", "to") if name == "psi" else ()
+    data, moves = variables.data, move_variables(name)
     if callable(given):
         names = _arguments(name, given, variables)
         rate = Rate(name, tuple(dict.fromkeys([*moves, *names])), partial(_call, name, given, names, link))

@@ -7,6 +7,7 @@ import numpy as np
 
 from jcrr import limits
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
+from jcrr.data.rows import removed_at_marking, with_histories
 from jcrr.design.values import distinct
 from jcrr.errors import ModelError
 from jcrr.simulation.population import Population
@@ -45,7 +46,7 @@ def live(population: Population, rng: np.random.Generator) -> tuple[Encounters, 
     first, released, every = data.first[source], population.released[source], np.arange(len(source))
     events = np.zeros((len(source), data.n_occasions), np.int8)
     events[every, first] = ALIVE
-    alive, removed = events == ALIVE, (data.removed & (data.first == data.last))[source]
+    alive, removed = events == ALIVE, removed_at_marking(data)[source]
     hidden, recorded = _first_values(population, source, rng), np.zeros_like(alive)
     recorded[every, first] = population.first_recorded[source]
 
@@ -76,8 +77,14 @@ def live(population: Population, rng: np.random.Generator) -> tuple[Encounters, 
     if population.merged:
         codes = [source, removed, *events.T, *(() if seen is None else seen.T + 1)]
         history, rows = distinct(codes, len(source))
-    result = _rows(data, source[rows], events[rows], np.bincount(history), removed[rows])
-    result = replace(result, states=None if seen is None else seen[rows])
+    result = with_histories(
+        replace(data, notes=("These data are simulated.", *data.notes)),
+        source[rows],
+        events=events[rows],
+        states=None if seen is None else seen[rows],
+        counts=np.bincount(history),
+        removed=removed[rows],
+    )
     if process is None:
         return result, Truth(history, alive, states, None)
     result = replace(result, varying={**result.varying, process.name: np.where(recorded, hidden, np.nan)})
@@ -97,26 +104,3 @@ def _first_values(population: Population, source: np.ndarray, rng: np.random.Gen
     mean, sd = population.initial(source[needed])
     values[needed, first[needed]] = mean + sd * rng.standard_normal(len(needed))
     return values
-
-
-def _rows(
-    data: Encounters, source: np.ndarray, events: np.ndarray, counts: np.ndarray, removed: np.ndarray
-) -> Encounters:
-    """New histories, each with the covariates of its `source`."""
-
-    def mask(cells: np.ndarray) -> np.ndarray:
-        return cells[source] if cells.strides[0] else np.broadcast_to(cells[0], events.shape)
-
-    return replace(
-        data,
-        events=events,
-        counts=counts.astype(np.int64),
-        removed=removed,
-        ages=data.ages[source],
-        unsampled=mask(data.unsampled),
-        unsearched=mask(data.unsearched),
-        static=data.static.iloc[source].reset_index(drop=True),
-        varying={name: cells[source] for name, cells in data.varying.items()},
-        ids=data.ids[source] if data.ids is not None and data.counts.max() == 1 else None,
-        notes=("These data are simulated.", *data.notes),
-    )

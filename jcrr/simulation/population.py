@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, Encounters
+from jcrr.data.rows import is_array, released, removed_at_marking
 from jcrr.design.steps import Steps, Variables
 from jcrr.design.values import distinct
 from jcrr.model.links import LINKS
@@ -40,9 +41,7 @@ class Population:
 
     @cached_property
     def released(self) -> np.ndarray:
-        """bool [history]: released after its first capture, with an interval ahead."""
-        data = self.data
-        return (data.first < data.n_occasions - 1) & ~(data.removed & (data.first == data.last))
+        return released(self.data)
 
     @cached_property
     def like(self) -> np.ndarray:
@@ -52,7 +51,7 @@ class Population:
             return every
         columns = [data.first, data.ages, *(column for _, column in data.static.items())]
         columns += [] if data.states is None else [data.states[every, data.first]]
-        columns += [data.removed & (data.first == data.last)]
+        columns += [removed_at_marking(data)]
         for cells in (data.unsampled, data.unsearched, *data.varying.values()):
             columns += list(cells.T) if cells.strides[0] else []
         kind, rows = distinct([pd.factorize(column)[0] + 1 for column in columns], len(every))
@@ -115,7 +114,7 @@ def population_of(model: Model, theta: np.ndarray, data: Encounters | None = Non
         removal=removal,
         recording=share(recorded, 1.0),
         first_recorded=recorded[every, data.first],
-        merged=process is None and (data.layout in ("marray", "recoveries") or data.counts.max() > 1),
+        merged=process is None and (is_array(data) or data.counts.max() > 1),
     )
 
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jcrr.design.values import distinct
 from jcrr.errors import ModelError
 from jcrr.inference.estimation import estimate
 from jcrr.inference.fit import Fit
@@ -80,7 +79,7 @@ class Resampler:
         fit, rng = self.fit, generator(self.seed, number)
         if not self.parametric:
             counts, weights = fit.model.data.counts, np.zeros(len(fit.model.data.counts))
-            for rows in self._strata:
+            for rows in self._cohorts:
                 weights[rows] = rng.multinomial(counts[rows].sum(), counts[rows] / counts[rows].sum())
             return Replicate(weights=weights), fit.theta
         if not has_random_effects(fit):
@@ -97,22 +96,13 @@ class Resampler:
         return population_of(self.fit.model, self.fit.theta)
 
     @cached_property
-    def _strata(self) -> list[np.ndarray]:
-        """The histories of each occasion of first capture or, in an array, of each release."""
-        model = self.fit.model
-        groups = model.data.static.columns if is_array(self.fit) else ()
-        codes = [model.data.first, *(model.variables.coded(str(name))[0] for name in groups)]
-        stratum = distinct(codes, len(model.data.counts))[0]
-        return np.split(np.argsort(stratum, kind="stable"), np.cumsum(np.bincount(stratum))[:-1])
+    def _cohorts(self) -> list[np.ndarray]:
+        return self.fit.model.variables.cohorts()
 
 
 def generator(seed: int, number: int) -> np.random.Generator:
     """A replicate's own stream, which differs from that of data simulated with the same seed."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
-
-
-def is_array(fit: Fit) -> bool:
-    return fit.model.data.layout in ("marray", "recoveries")
 
 
 def has_random_effects(fit: Fit) -> bool:

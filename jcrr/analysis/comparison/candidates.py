@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import product
+from itertools import product, starmap
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from jcrr.data.encounters import Encounters
 from jcrr.errors import JcrrError, JcrrWarning, ModelError, suggest, warn
 from jcrr.inference.fitting import fit
 from jcrr.model.model import Model
+from jcrr.model.specification import stated
 from jcrr.progress import track
 
 LISTED = ("phi", "p", "r", "psi", "process")  # the arguments of `Model` that may be lists
@@ -74,7 +75,7 @@ def combinations(data: Encounters, options: Mapping[str, Any]) -> dict[str, Mode
     models = [each for each in made if isinstance(each, Model)]
     known = iter(named(models) if models else ())
     names = [
-        next(known) if isinstance(each, Model) else _as_asked(formulas)
+        next(known) if isinstance(each, Model) else "; ".join(starmap(stated, formulas.items()))
         for each, formulas in zip(made, asked, strict=True)
     ]
     return dict(zip(_distinct(names), made, strict=True))
@@ -87,15 +88,6 @@ def _listed(name: str, given: Any) -> list[Any]:
     # A model that was listed twice would get twice its weight.
     keys = ["".join(each.split()).removeprefix("~") if isinstance(each, str) else each for each in choices]
     return [choice for at, choice in enumerate(choices) if keys[at] not in keys[:at]]
-
-
-def _as_asked(formulas: Mapping[str, Any]) -> str:
-    return "; ".join(
-        f"{name} ~ {given.strip().removeprefix('~').strip()}"
-        if isinstance(given, str)
-        else f"{name} = {given}"
-        for name, given in formulas.items()
-    )
 
 
 def fitted(

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jcrr.design.design import variables_of
 from jcrr.errors import ModelError
 from jcrr.inference.fit import Fit
 from jcrr.inference.prediction import MoveRequest, every_cell, request
@@ -32,8 +31,7 @@ def shared_cells(models: Sequence[Model], rate: str, *, random: bool = True) -> 
 
 def _variables(model: Model, rate: str, random: bool) -> list[str]:
     predictor = model.predictors[rate]
-    terms = [term for term in predictor.design.terms if random or not term.random]
-    return list(dict.fromkeys([*predictor.fix_variables, *variables_of(terms)]))
+    return list(dict.fromkeys([*predictor.fix_variables, *predictor.variables_for(random=random)]))
 
 
 def _knows(model: Model, rate: str, names: list[str]) -> bool:

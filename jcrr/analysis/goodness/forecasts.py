@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, DEAD
-from jcrr.design.values import distinct
+from jcrr.design.values import distinct, members
 from jcrr.simulation.population import Population
 
 TINY = 1e-300
@@ -97,7 +97,7 @@ def _move(population: Population, now: np.ndarray, interval: int, survivors: np.
     arrived = survivors[:, :1] * _on_grid(population, slope * start + shift, sd)
     hidden = np.flatnonzero(survivors[:, 0] == 0)
     kind, first = distinct([pd.factorize(each[hidden])[0] for each in (slope, shift, sd)], len(hidden))
-    alike = np.split(hidden[np.argsort(kind, kind="stable")], np.cumsum(np.bincount(kind))[:-1])
+    alike = [hidden[own] for own in members(kind)]
     for rows, one in zip(alike, hidden[first], strict=False):
         moves = _on_grid(population, slope[one] * population.grid + shift[one], sd[one, None])
         arrived[rows] = survivors[rows, 1:] @ moves

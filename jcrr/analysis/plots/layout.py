@@ -12,9 +12,10 @@ import pandas as pd
 from jcrr.analysis.plots import wording
 from jcrr.analysis.plots.variables import Observed, Roles, named, observe
 from jcrr.design.expressions import Expression
-from jcrr.design.values import Frame, as_factor, distinct, is_factor, level_name, level_names
+from jcrr.design.values import Frame, as_factor, distinct, is_factor, level_name, level_names, members
 from jcrr.errors import ModelError, suggest
 from jcrr.model.model import Model
+from jcrr.model.predictor import move_variables
 
 MOST_SERIES = 8  # further factors are held at one level
 MOST_CURVES = 36  # the same, for the factors that a smooth's `by` or psi asks for
@@ -44,6 +45,7 @@ class Layout:
         if rate not in model.predictors:
             raise ModelError(f"The model has no rate `{rate}`. {suggest(rate, model.predictors)}")
         self.model, self.rate, self.roles = model, rate, Roles.of(model.predictors[rate])
+        self._moves = move_variables(rate)
         self.at = self._check_at(at)
         self.numbers, self.factor = self._axis(self._choose_x() if x is None else x)
         self.along = self.factor.variables if self.factor else self.numbers
@@ -104,10 +106,6 @@ class Layout:
             self.model, self.rate, list(dict.fromkeys([*factor.variables, *self._moves])), fixed=True
         )
         return len(_classes([factor], data))
-
-    @property
-    def _moves(self) -> tuple[str, ...]:
-        return ("state", "to") if self.rate == "psi" else ()
 
     def _choose_x(self) -> Any:
         """A smooth's variables, or else a number, the factor with the most levels, or a random effect's."""
@@ -234,6 +232,6 @@ def _classes(factors: list[Expression], data: Observed) -> list[tuple[tuple[Any,
     """Each combination of levels that the data have, in order, with its rows."""
     values = [as_factor(factor.evaluate(data.frame, len(data))) for factor in factors]
     index, first = distinct([value.codes.astype(int) + 1 for value in values], len(data))
-    groups = np.split(np.argsort(index, kind="stable"), np.cumsum(np.bincount(index))[:-1])
+    groups = members(index)
     order = np.lexsort([first, *(value.codes[first] for value in values[::-1])])
     return [(tuple(value[first[at]] for value in values), groups[at]) for at in order]

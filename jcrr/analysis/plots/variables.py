@@ -13,7 +13,7 @@ from jcrr.design.steps import Steps
 from jcrr.design.terms import Parametric
 from jcrr.design.values import Frame, is_factor, take
 from jcrr.model.model import Model
-from jcrr.model.predictor import Predictor, width_of
+from jcrr.model.predictor import Predictor, move_variables, width_of
 
 MOST_STEPS = 500_000  # a sample of this size gives ranges, medians and a rug that look the same
 
@@ -42,9 +42,8 @@ class Roles:
 
     @classmethod
     def of(cls, predictor: Predictor) -> "Roles":
-        terms = [term for term in predictor.design.terms if not term.random]
-        moves = ("state", "to") if predictor.name == "psi" else ()
-        by, smooths = [named(name) for name in moves], []
+        terms = predictor.design.systematic
+        by, smooths = [named(name) for name in move_variables(predictor.name)], []
         factors: list[Expression] = []
         numerics: list[Expression] = []
         for term in terms:
@@ -62,7 +61,7 @@ class Roles:
         ]
         random = [name for shape in shapes for factor in shape.levels.factors for name in factor.variables]
         return cls(
-            variables=tuple(dict.fromkeys([*moves, *variables_of(terms)])),
+            variables=tuple(predictor.variables_for(random=False)),
             factors=tuple(dict.fromkeys([*by, *factors])),
             by=tuple(dict.fromkeys(by)),
             numbers=tuple(dict.fromkeys(numbers)),

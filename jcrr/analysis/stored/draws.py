@@ -62,7 +62,7 @@ def describe_posterior(result: Posterior) -> dict[str, Any]:
 
 def restore_posterior(section: Mapping[str, Any], model: Model, archive: Archive) -> Posterior:
     divergent = archive.array(section["divergent"], "bool", range(1, MOST_DRAWS), range(1, MOST_DRAWS))
-    size, sds = len(model.parameter_names), sum(penalty.sp is None for penalty in model.penalties)
+    size, sds = len(model.parameter_names), len(model.open_labels)
     return Posterior(
         model=model,
         draws=archive.array(section["theta"], "float64", *divergent.shape, size),

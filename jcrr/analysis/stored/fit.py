@@ -54,14 +54,10 @@ def describe(fit: Fit) -> dict[str, Any]:
     }
 
 
-def _open(model: Model) -> list[str]:
-    return [penalty.label for penalty in model.penalties if penalty.sp is None]
-
-
 def _grids(given: Any, model: Model) -> list[dict[str, Any]] | None:
     if given is None:
         return None
-    grids = given if isinstance(given, Mapping) else dict.fromkeys(_open(model), given)
+    grids = given if isinstance(given, Mapping) else dict.fromkeys(model.open_labels, given)
     return [{"penalty": label, "values": [float(sp) for sp in values]} for label, values in grids.items()]
 
 
@@ -114,8 +110,8 @@ def _smoothing(records: list[dict[str, Any]], model: Model) -> pd.DataFrame:
 
 
 def _score_table(section: Mapping[str, Any], model: Model, archive: Archive) -> pd.DataFrame:
-    sp = archive.array(section["sp"], "float64", range(MOST_CANDIDATES), len(_open(model)))
-    return pd.DataFrame(sp, columns=_open(model)).assign(
+    sp = archive.array(section["sp"], "float64", range(MOST_CANDIDATES), len(model.open_labels))
+    return pd.DataFrame(sp, columns=model.open_labels).assign(
         score=archive.array(section["score"], "float64", len(sp)),
         failed=archive.array(section["failed"], "int64", len(sp)),
     )

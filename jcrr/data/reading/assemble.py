@@ -12,6 +12,7 @@ from jcrr.data.reading.covariates import Values, ages_of, check_names, split_cov
 from jcrr.data.reading.histories import Histories
 from jcrr.data.reading.source import Source
 from jcrr.data.reading.timeline import Timeline, settle
+from jcrr.data.rows import any_recaptured
 from jcrr.data.tables.column import Column
 from jcrr.data.tables.table import Table
 from jcrr.data.writing.restore import restore_covariates, restore_histories
@@ -86,7 +87,7 @@ def build(
 ) -> Encounters:
     events = histories.events
     has_recoveries = histories.coding in ("012", "ld") or bool((events == DEAD).any())
-    recaptured = bool((np.count_nonzero(events == ALIVE, axis=1) > 1).any())
+
     return Encounters(
         events=events,
         counts=counts,
@@ -101,7 +102,7 @@ def build(
         states=histories.states,
         state_names=histories.state_names,
         ids=ids,
-        has_recaptures=recaptured or not has_recoveries,
+        has_recaptures=any_recaptured(events) or not has_recoveries,
         has_recoveries=has_recoveries,
         coding=histories.coding,
         time_unit=timeline.unit,

@@ -13,6 +13,7 @@ from jcrr.data.notes import Notes
 from jcrr.data.reading.covariates import Values, as_cells, values_of
 from jcrr.data.reading.histories import Histories
 from jcrr.data.reading.timeline import Timeline
+from jcrr.data.rows import any_recaptured
 from jcrr.data.tables.column import Column
 from jcrr.data.writing.record import Covariate, Record, damaged
 from jcrr.display import quoted
@@ -109,7 +110,7 @@ def restore_study(data: Encounters, record: Record) -> Encounters:
     if record.encoded_ids and ids is not None:
         ids = np.array([unquote(tag) for tag in ids], dtype=object)
     # Rows may have been added since, so the histories have the last word.
-    recaptured = bool((np.count_nonzero(data.events == ALIVE, axis=1) > 1).any())
+    recaptured = any_recaptured(data.events)
     return replace(
         data,
         environment=environment,

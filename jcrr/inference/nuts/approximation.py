@@ -148,7 +148,7 @@ class Approximation:
         """
         model, blocks = self.problem.model, []
         for predictor in model.predictors.values():
-            for term, columns in zip(predictor.design.terms, predictor.design.slices, strict=True):
+            for term, columns in predictor.design.placed:
                 own = np.r_[columns] + predictor.offset
                 if model.penalised[own].any():
                     blocks.append((own[model.penalised[own]], len(term.penalties) == 1))

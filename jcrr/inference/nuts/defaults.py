@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jcrr.model import scaling
 from jcrr.model.links import LINKS
 from jcrr.model.model import Model
 from jcrr.model.predictor import Predictor
@@ -28,21 +27,17 @@ class Default(NamedTuple):
     text: str
 
 
-def typical_rows(model: Model, predictor: Predictor) -> np.ndarray:
-    return scaling.typical_rows(predictor, model.cells(predictor.name).free())
-
-
 def of_coefficients(model: Model, predictor: Predictor, matrix: np.ndarray) -> Iterator[Default]:
     """A row involves no earlier unpenalised coefficient, so a user's prior can replace any of them."""
     design, penalised = predictor.design, model.penalised[predictor.columns]
     centre, level, effect = _scales(model, predictor, matrix)
     systematic = matrix.copy()
-    for term, columns in zip(design.terms, design.slices, strict=True):
+    for term, columns in design.placed:
         if term.random:
             systematic[:, columns] *= ~penalised[columns]
     # A column has mean square 1, so its coordinate is the typical size of what it adds.
     directions, rank = np.zeros(matrix.shape), 0
-    for term, columns in zip(design.terms, design.slices, strict=True):
+    for term, columns in design.placed:
         own, before = np.r_[columns][~penalised[columns]], rank
         if not own.size:
             continue
@@ -73,11 +68,7 @@ def of_coefficients(model: Model, predictor: Predictor, matrix: np.ndarray) -> I
 def sd_scale(predictor: Predictor, matrix: np.ndarray, weights: np.ndarray) -> float:
     """The SD at which a penalty's coefficients typically move the linear predictor by one unit."""
     weights = weights[predictor.columns]
-    term, columns = next(
-        pair
-        for pair in zip(predictor.design.terms, predictor.design.slices, strict=True)
-        if weights[pair[1]].any()
-    )
+    term, columns = next(pair for pair in predictor.design.placed if weights[pair[1]].any())
     block, weights = matrix[matrix[:, columns].any(axis=1), columns], weights[columns]
     spread = block[:, weights > 0] / np.sqrt(weights[weights > 0])
     if not term.random:
@@ -98,7 +89,7 @@ def _scales(model: Model, predictor: Predictor, matrix: np.ndarray) -> tuple[flo
     centre = float(np.mean(matrix @ model.start[predictor.columns]))
     if predictor.link == "real":
         process: Any = model.specification.process
-        has_units = (process.parameters() | process.initial_parameters())[predictor.name].has_units
+        has_units = process.all_parameters()[predictor.name].has_units
         size = predictor.unit * (PROCESS if has_units else 1.0)
         return centre, size, size
     return centre, LEVEL * predictor.unit, EFFECT * predictor.unit

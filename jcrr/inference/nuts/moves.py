@@ -8,7 +8,7 @@ from numpyro.distributions import Dirichlet
 from jcrr.design.values import as_factor, distinct
 from jcrr.errors import ModelError
 from jcrr.inference.nuts.density import Moves
-from jcrr.inference.nuts.quantities import Cells
+from jcrr.inference.nuts.quantities import Saturated
 from jcrr.model.model import Model
 
 
@@ -17,7 +17,7 @@ def are_shared(model: Model, name: str, prior: Any) -> bool:
     return name == "psi" and (len(model.data.state_names) > 2 or isinstance(prior, Dirichlet))
 
 
-def dirichlet(model: Model, cells: Cells, prior: Any) -> Moves:
+def dirichlet(model: Model, cells: Saturated, prior: Any) -> Moves:
     """Staying put and the free moves share whatever probability the fixed moves leave."""
     count, factors = len(model.data.state_names), {factor.text: factor for factor in cells.factors}
     if not isinstance(prior, Dirichlet) or prior.shape() not in ((count,), (count, count)):

@@ -76,10 +76,8 @@ class Posterior(Summarised):
     @property
     def smoothing(self) -> pd.DataFrame:
         """The same for the SD of each smooth and random effect that has no given `sp`. It is 1 / sqrt(sp)."""
-        labels = [penalty.label for penalty in self.model.penalties if penalty.sp is None]
-        return self._table(self.sds, labels, slice(self.draws.shape[2], None)).rename(
-            columns={"estimate": "sd"}
-        )
+        table = self._table(self.sds, self.model.open_labels, slice(self.draws.shape[2], None))
+        return table.rename(columns={"estimate": "sd"})
 
     @property
     def criteria(self) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from jcrr.inference.nuts.quantities import Quantities, catalogue, cells_of
 from jcrr.inference.problem import Problem
 from jcrr.model.model import Model
 from jcrr.model.predictor import Predictor
+from jcrr.model.scaling import typical_rows
 
 MOST_LISTED = 40  # names, in an error
 
@@ -97,7 +98,7 @@ class _Draft:
             self.improper.append(name)
 
     def add_defaults(self, predictor: Predictor) -> None:
-        typical = defaults.typical_rows(self.model, predictor)
+        typical = typical_rows(predictor, self.model.cells(predictor.name).free())
         for default in defaults.of_coefficients(self.model, predictor, typical):
             if (left := self.owner[default.at] == "").any():
                 at = default.at[left]
@@ -126,7 +127,7 @@ class _Draft:
             matrix=matrix,
             offset=matrix @ self.centres,
             held=np.array([each.sp or 0.0 for each in penalties]) @ weights,
-            weights=weights[np.array([each.sp is None for each in penalties], bool)],
+            weights=weights[self.model.is_open],
             sd_offset=self.sd_offset,
             lines=(*self.lines, *held),
             improper=tuple(self.improper),

@@ -36,19 +36,18 @@ def catalogue(model: Model) -> dict[str, Quantities]:
         if predictor.link == "positive" and name.endswith("sd"):
             names[name.removesuffix("sd") + "var"] = Quantities(CELLS, own, "variance", predictor)
         names[f"{name}[*]"] = Quantities(REST, own)
-        for term, columns in zip(predictor.design.terms, predictor.design.slices, strict=True):
+        for term, columns in predictor.design.placed:
             if (members := np.intersect1d(own, np.r_[columns] + predictor.offset)).size:
                 names[f"{name}[{term.label}]"] = Quantities(TERM, members)
-    sampled = [penalty for penalty in model.penalties if penalty.sp is None]
-    for at, penalty in enumerate(sampled, len(free)):
-        names[f"sd({penalty.label})"] = Quantities(COEFFICIENT, np.array([at]), "positive")
-        names[f"var({penalty.label})"] = Quantities(COEFFICIENT, np.array([at]), "variance")
+    for at, label in enumerate(model.open_labels, len(free)):
+        names[f"sd({label})"] = Quantities(COEFFICIENT, np.array([at]), "positive")
+        names[f"var({label})"] = Quantities(COEFFICIENT, np.array([at]), "variance")
     return names | {
         model.parameter_names[at]: Quantities(COEFFICIENT, np.array([at])) for at in np.flatnonzero(free)
     }
 
 
-class Cells(NamedTuple):
+class Saturated(NamedTuple):
     """Cells of a rate, and as many coefficients `at`. Their linear predictors are `matrix @ theta[at]`."""
 
     at: np.ndarray
@@ -58,7 +57,7 @@ class Cells(NamedTuple):
     text: str
 
 
-def cells_of(model: Model, predictor: Predictor, available: np.ndarray) -> Cells:
+def cells_of(model: Model, predictor: Predictor, available: np.ndarray) -> Saturated:
     """The cells that a prior on a rate is for.
 
     A prior on each cell is a density only where there is one coefficient for each cell. So this takes the
@@ -73,7 +72,7 @@ def cells_of(model: Model, predictor: Predictor, available: np.ndarray) -> Cells
     return best
 
 
-def _saturated(model: Model, predictor: Predictor, available: np.ndarray) -> Iterator[Cells]:
+def _saturated(model: Model, predictor: Predictor, available: np.ndarray) -> Iterator[Saturated]:
     design, cells = predictor.design, model.cells(predictor.name).free()
     spans = [np.r_[columns] + predictor.offset for columns in design.slices]
     factors = [
@@ -92,4 +91,6 @@ def _saturated(model: Model, predictor: Predictor, available: np.ndarray) -> Ite
             others = [term.label for term in design.terms if term.names and term.label not in labels]
             text = f" for each {':'.join(factor.text for factor in own)}" if own else ""
             text += f", without the effect of {', '.join(others)}" if others else ""
-            yield Cells(np.concatenate([at for _, at in inside]), matrix[rows], take(frame, rows), own, text)
+            yield Saturated(
+                np.concatenate([at for _, at in inside]), matrix[rows], take(frame, rows), own, text
+            )

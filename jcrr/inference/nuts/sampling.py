@@ -9,9 +9,9 @@ import numpy as np
 
 from jcrr.arguments import check_count
 from jcrr.errors import ModelError, warn
-from jcrr.inference.estimation import estimate
+from jcrr.inference.estimation import estimate, usual_starts
 from jcrr.inference.fit import Fit
-from jcrr.inference.fitting import MULTISTATE_STARTS, device_name
+from jcrr.inference.fitting import device_name
 from jcrr.inference.nuts import diagnostics, grids
 from jcrr.inference.nuts.approximation import Approximation
 from jcrr.inference.nuts.chains import Runner
@@ -66,7 +66,7 @@ def sample(
             Approximation(problem, prior),
             Runner(float(target_accept), max_depth, advance),
         )
-        t = first_point(approximation, z, sp[[each.sp is None for each in model.penalties]] ** -0.5)
+        t = first_point(approximation, z, sp[model.is_open] ** -0.5)
         approximation, coordinates, warm = warm_up(approximation, t, runner, chains, warmup, random)
         trace = runner.run(approximation.target(coordinates), warm, draws, adapt=False)[1]
         problem = approximation.problem
@@ -109,8 +109,8 @@ def _start(model: Model, fitted: Fit | None, seed: int) -> tuple[Problem, np.nda
     """The penalised fit, on its checked grid. It need not converge, since the prior may be what it lacks."""
     if fitted is not None:
         return Problem(model), fitted.point.z, fitted.sp
-    starts = MULTISTATE_STARTS if "psi" in model.predictors else 1
-    found = estimate(Problem(model), Selection(seed=seed), starts=starts)
+
+    found = estimate(Problem(model), Selection(seed=seed), starts=usual_starts(model))
     return found.problem, found.optimum.point.z, found.sp
 
 

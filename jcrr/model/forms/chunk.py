@@ -112,9 +112,3 @@ def known_factors(stretch: Stretch, table: Any, cells: np.ndarray) -> Pieces:
 
 def listed(size: int, history: np.ndarray, position: np.ndarray) -> Pieces:
     return Pieces(Ragged(np.broadcast_to(0, size)), history, (position,))
-
-
-def by_level(level: np.ndarray, levels: int) -> list[np.ndarray]:
-    """The positions that have each level."""
-    order = np.argsort(level.astype(np.int16), kind="stable")
-    return np.split(order, np.cumsum(np.bincount(level, minlength=levels))[:-1])

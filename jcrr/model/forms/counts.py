@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from jcrr.design.values import distinct
+from jcrr.design.values import distinct, members
 from jcrr.likelihood.counts import Counts
-from jcrr.model.forms.chunk import Chunk, Materials, Pieces, by_level, known_factors
+from jcrr.model.forms.chunk import Chunk, Materials, Pieces, known_factors
 from jcrr.model.padding import Ragged
 from jcrr.model.stretch import Stretch
 
@@ -17,8 +17,8 @@ def build(materials: Materials, stretch: Stretch) -> Chunk:
     steps, tail, data = stretch.steps, np.flatnonzero(stretch.tail), stretch.steps.variables.data
     node, then, is_last = np.zeros(len(steps) + 1, np.int32), np.zeros(len(steps), np.int32), stretch.is_last
     chosen = []
-    for members in reversed(by_level(steps.interval[tail], data.n_occasions - 1)):
-        rows = tail[members]
+    for own in reversed(members(steps.interval[tail], data.n_occasions - 1)):
+        rows = tail[own]
         then[rows] = np.where(is_last[rows], 0, node[rows + 1] + 1)
         node[rows], first = distinct([*cells[:, rows], then[rows]], len(rows))
         chosen.append(rows[first])

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, DEAD
-from jcrr.design.values import distinct
+from jcrr.design.values import distinct, members
 from jcrr.likelihood import passes
 from jcrr.likelihood.segments import Segments
 from jcrr.likelihood.tables import ONE, ZERO
-from jcrr.model.forms.chunk import Chunk, Materials, by_level, known_factors, listed
+from jcrr.model.forms.chunk import Chunk, Materials, known_factors, listed
 from jcrr.model.padding import Ragged, round_up
 from jcrr.model.stretch import Stretch
 
@@ -99,8 +99,8 @@ class Builder:
         """Merge the gaps that do not land, last occasion first, and note in `place` where each went."""
         inner, kind, node = np.flatnonzero(~gaps.lands), gaps.kind.copy(), place.copy()
         levels, count = [], 0
-        for members in reversed(by_level(gaps.occasion[inner], occasions)):
-            rows = inner[members]
+        for own in reversed(members(gaps.occasion[inner], occasions)):
+            rows = inner[own]
             moving = gaps.then[rows] >= 0
             # A node that goes nowhere can sit in any tile.
             kind[rows[~moving]] = kind[rows[moving][0]] if moving.any() else 0
@@ -114,7 +114,7 @@ class Builder:
             after = np.where(gaps.then[level] >= 0, node[gaps.then[level]], -1)
             height[node[level]] = height[np.maximum(after, -1)] + 1
         # A node need only come after the one that it leads to, so moves that ignore time can pack tighter.
-        by_height = by_level(height[:-1], 0)[1:]
+        by_height = members(height[:-1])[1:]
         packings = [
             _pack(order, kind[rows], tiles, slots) for order in ([node[level] for level in levels], by_height)
         ]

@@ -1,6 +1,7 @@
 """What every covariate process provides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -64,6 +65,15 @@ class Process(ABC):
         """How much of an ordinary change a parameter can take from these values. 0 if it is at its limit."""
         return 1.0
 
+    def all_parameters(self) -> dict[str, Parameter]:
+        return self.parameters() | self.initial_parameters()
+
+    def refuse_own_use(self, parameter: str, variables: Collection[str]) -> None:
+        if self.name in variables:
+            raise ModelError(
+                f"`{parameter}` of the process cannot depend on `{self.name}` itself. Take it out."
+            )
+
     def initial_parameters(self) -> dict[str, Parameter]:
         if self.initial is None:
             return {}
@@ -71,3 +81,8 @@ class Process(ABC):
             "initial": Parameter(self.initial, "real", True),
             "initial_sd": Parameter("~ 1", "positive", False),
         }
+
+
+def check_process(process: Any) -> None:
+    if not isinstance(process, Process):
+        raise ModelError(f"`process` must be a `jcrr.AR1` or a `jcrr.Wiener`, not {process!r}.")

@@ -1,0 +1,54 @@
+"""What several layers ask of the rows of the data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jcrr.data.encounters import ALIVE, Encounters
+
+
+def is_array(data: Encounters) -> bool:
+    """The source had a row for each release, and not for each animal."""
+    return data.layout in ("marray", "recoveries")
+
+
+def removed_at_marking(data: Encounters) -> np.ndarray:
+    return data.removed & (data.first == data.last)
+
+
+def released(data: Encounters) -> np.ndarray:
+    """bool [history]: released after its first capture, with an interval ahead."""
+    return (data.first < data.n_occasions - 1) & ~removed_at_marking(data)
+
+
+def any_recaptured(events: np.ndarray) -> bool:
+    return bool((np.count_nonzero(events == ALIVE, axis=1) > 1).any())
+
+
+def with_histories(
+    data: Encounters,
+    source: np.ndarray,
+    *,
+    events: np.ndarray,
+    states: np.ndarray | None,
+    counts: np.ndarray,
+    removed: np.ndarray,
+) -> Encounters:
+    """Other histories, each with the covariates, the sampling and the tag of its `source` row."""
+
+    def mask(cells: np.ndarray) -> np.ndarray:
+        return cells[source] if cells.strides[0] else np.broadcast_to(cells[0], events.shape)
+
+    return replace(
+        data,
+        events=events,
+        states=states,
+        counts=counts.astype(np.int64),
+        removed=removed,
+        ages=data.ages[source],
+        unsampled=mask(data.unsampled),
+        unsearched=mask(data.unsearched),
+        static=data.static.iloc[source].reset_index(drop=True),
+        varying={name: cells[source] for name, cells in data.varying.items()},
+        ids=data.ids[source] if data.ids is not None and data.counts.max() == 1 else None,
+    )
