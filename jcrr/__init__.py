@@ -9,7 +9,8 @@ from jcrr.errors import DataError, JcrrError, JcrrWarning, ModelError, StorageEr
 if TYPE_CHECKING:
     from jcrr import likelihood
     from jcrr.analysis.average import average
-    from jcrr.analysis.bootstrap import Bootstrap, bootstrap
+    from jcrr.analysis.bootstrap import Bootstrap
+    from jcrr.analysis.bootstrapping import bootstrap
     from jcrr.analysis.compare import compare
     from jcrr.analysis.decode import decode
     from jcrr.analysis.gof import gof
@@ -89,7 +90,7 @@ _HOMES = {
     "anodev": "analysis.hypotheses",
     "average": "analysis.average",
     "profile": "analysis.profile",
-    "bootstrap": "analysis.bootstrap",
+    "bootstrap": "analysis.bootstrapping",
     "Bootstrap": "analysis.bootstrap",
     "decode": "analysis.decode",
     "plot": "analysis.plot",

@@ -16,10 +16,10 @@ import pytest
 
 import jcrr
 from jcrr.cli import main
+from jcrr.cli.designing import Designing
 from jcrr.cli.modelling import Fitting, Modelling, Running, process_of
 from jcrr.cli.reading import Reading
 from jcrr.cli.sample import Sampling
-from jcrr.cli.simulate import Designing
 
 LEVELS = ["=1+1", "</td><script>document.title='ran'</script>", "$\\nope$ {{ 7*7 }}"]
 FIXTURES = Path(__file__).parent / "fixtures"

@@ -11,7 +11,8 @@ from scipy.interpolate import BSpline
 import jcrr
 from jcrr.design import formula
 from jcrr.design.bases import BASES
-from jcrr.design.expressions import Expression, parse
+from jcrr.design.expressions import Expression
+from jcrr.design.syntax import parse
 from jcrr.inference.prediction import request
 
 DATA = random_data(1, size=80, unequal=False)

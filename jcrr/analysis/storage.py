@@ -10,7 +10,7 @@ from typing import Any
 
 from jcrr._version import __version__
 from jcrr.analysis.bootstrap import Bootstrap
-from jcrr.analysis.stored import archive, data, draws, fit, model
+from jcrr.analysis.stored import archive, checks, data, draws, fit, model
 from jcrr.display import quoted
 from jcrr.drafts import draft_of
 from jcrr.errors import JcrrError, StorageError
@@ -36,8 +36,8 @@ def save(result: Fit | Bootstrap | Posterior, path: str | os.PathLike[str]) -> N
     try:
         document = _document(result)
         # A file that `load` would refuse must not be found out when the result is gone.
-        model.verify(model.build(document["model"], result.model.data), document["checks"], None)
-    except (model.Mismatch, JcrrError) as reason:
+        checks.verify(model.build(document["model"], result.model.data), document["checks"], None)
+    except (checks.Mismatch, JcrrError) as reason:
         raise StorageError(
             f"The result cannot be saved, since its data and formulas do not make its model again: {reason}. "
             "Fit a model that `jcrr.Model` made from these data."
@@ -102,7 +102,7 @@ def _document(result: Fit | Bootstrap | Posterior) -> dict[str, Any]:
         "kind": next(iter(sections)),
         "model": model.describe(result.model),
         **sections,
-        "checks": model.checks(result.model, theta),
+        "checks": checks.describe(result.model, theta),
         "data": data.describe(result.model.data),
     }
 
@@ -121,8 +121,8 @@ def _result(stored: archive.Archive, path: Path) -> Any:
         raise archive.Damage(f"{quoted(kind)} is no kind of result")
     try:
         built = model.restore(document["model"], data.restore(document["data"], stored), stored)
-        model.verify(built, document["checks"], stored)
-    except (model.Mismatch, JcrrError) as reason:
+        checks.verify(built, document["checks"], stored)
+    except (checks.Mismatch, JcrrError) as reason:
         raise StorageError(
             f"{quoted(path)} does not give the model that was saved: {str(reason).rstrip('.')}. "
             f"If the file was not edited, open it with {writer}, which wrote it, and report this."

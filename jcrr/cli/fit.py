@@ -11,7 +11,7 @@ from jcrr.cli.reading import Reading
 from jcrr.errors import JcrrError, suggest
 
 option = panel("Fitting")
-METHODS = ("nonparametric", "parametric")
+METHODS = ("nonparametric", "parametric")  # as in the library, whose import would slow every fit
 
 
 def fit(

@@ -1,66 +1,14 @@
 """`jcrr simulate`."""
 
-# ruff: noqa: RUF009  # Typer reads each option from its default
-
-import inspect
-import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import jcrr
-from jcrr import limits
-from jcrr.cli import console, files, syntax
+from jcrr.cli import console, files
+from jcrr.cli.designing import Designing
 from jcrr.cli.flags import panel, source, stated
-from jcrr.cli.modelling import process_of
-from jcrr.cli.reading import groups_of, intervals_of
-from jcrr.errors import JcrrError, ModelError, suggest
+from jcrr.errors import JcrrError
 
-of_design, option = panel("A design, in place of a saved result"), panel("Simulating")
-# NumPy's method for each distribution, and the names of its parameters.
-DISTRIBUTIONS = {
-    "Normal": ("normal", "mean", "sd"),
-    "LogNormal": ("lognormal", "mean", "sd"),
-    "Uniform": ("uniform", "low", "high"),
-    "Poisson": ("poisson", "mean"),
-    "Binomial": ("binomial", "trials", "chance"),
-}
-
-
-@dataclass(frozen=True)
-class Designing:
-    releases: str | None = of_design("NUMBERS", "The animals newly marked at each occasion: 50,50,50,0.")
-    n_occasions: int | None = of_design("N", "With one number of releases, how many occasions there are.")
-    phi: str | None = of_design("RATE", 'Survival: 0.7, or 0.7,0.6,0.8, or "expit(0.1 * mass - 1)".')
-    p: str | None = of_design("RATE", "Recapture.", "--p")
-    r: str | None = of_design("RATE", "Dead recovery.", "--r")
-    psi: str | None = of_design("RATE", 'Movement: the chance of each move, or rows: "0.8,0.2; 0.3,0.7".')
-    states: str | None = of_design("NAMES", "The states: A,B.")
-    groups: list[str] | None = of_design("NAME=LEVELS", "A factor: sex=male,female.")
-    covariates: list[str] | None = of_design("NAME=LAW", 'Fixed for an animal: "mass=Normal(20, 2)".')
-    occasions: str | None = of_design("FILE", "A table of environmental covariates.")
-    age: str | None = of_design("AGE|LAW", "The age at first capture.")
-    start: float | None = of_design("LABEL", "The first occasion's label.")
-    intervals: str | None = of_design("NUMBERS", "The time between occasions.")
-    unsampled: str | None = of_design("LABELS", "The occasions with no live sampling.")
-    removal: str | None = of_design("NUMBERS", "The chance that a recaptured animal is not released.")
-    time_sd: list[str] | None = of_design("RATE=SD", "A random effect of time, on the logit: phi=0.5.")
-    process: str | None = of_design("CALL", 'As in "AR1(weight, mean=25, rate=0.4, sd=1, initial=14)".')
-    initial_sd: str | None = of_design("NUMBER", "The SD of the process's covariate at first capture.")
-    recorded: str | None = of_design("NUMBERS", "The chance that a capture records it; or first,later.")
-
-    def design(self) -> Any:
-        if self.releases is None or self.phi is None:
-            raise JcrrError("Give a saved result, or a design: --releases 50,50,50,0 --phi 0.7 --p 0.5.")
-        options = {name: _parsed(name, given) for name, given in stated(self).items()}
-        releases, occasions = options.pop("releases"), options.pop("n_occasions", None)
-        if isinstance(releases, list) == (occasions is not None):
-            raise JcrrError("Give --releases a number for each occasion, or one number with --n-occasions.")
-        if occasions is not None and not 2 <= occasions <= limits.OCCASIONS:
-            raise JcrrError(f"--n-occasions must be from 2 to {limits.OCCASIONS:,}, not {occasions}.")
-        return jcrr.Design(releases if occasions is None else [releases] * (occasions - 1) + [0], **options)
+option = panel("Simulating")
 
 
 def simulate(
@@ -81,89 +29,3 @@ def simulate(
     data = jcrr.simulate(getattr(origin, "fit", origin), seed=seed, new_effects=new_effects)
     data.write(output)
     console.say(f"Simulated with seed {seed}, and written to {output}:\n{data}")
-
-
-def _parsed(name: str, given: Any) -> Any:
-    flag = f"--{name.replace('_', '-')}"
-    match name:
-        case "phi" | "p" | "r" | "psi" | "initial_sd":
-            return _rate(flag, given)
-        case "releases" | "removal" | "recorded":
-            return _array(flag, given)
-        case "states":
-            return syntax.items(given)
-        case "unsampled":
-            return syntax.numbers(flag, given, "3,4")
-        case "groups":
-            return groups_of(given)
-        case "intervals":
-            return intervals_of(given)
-        case "covariates":
-            return syntax.pairs(flag, given, "mass=Normal(20, 2)", partial(_law, flag))
-        case "age":
-            return _law(flag, given)
-        case "time_sd":
-            return syntax.pairs(flag, syntax.items(given), "phi=0.5", syntax.value)
-        case "process":
-            return process_of(given, partial(_rate, flag))
-    return given
-
-
-def _array(flag: str, text: str) -> Any:
-    """A number, a list, or rows that semicolons part."""
-    rows = [
-        syntax.numbers(flag, row, "50,50,0" if flag == "--releases" else "0.7,0.6") for row in text.split(";")
-    ]
-    if len({len(row) for row in rows}) > 1:
-        raise JcrrError(f"The rows of {flag} differ in length. Give each as many numbers.")
-    return rows if len(rows) > 1 else rows[0] if len(rows[0]) > 1 else rows[0][0]
-
-
-def _rate(flag: str, text: str) -> Any:
-    if not any(isinstance(syntax.value(item), str) for item in syntax.items(text.replace(";", ","))):
-        return _array(flag, text)
-    if text.lstrip().startswith("~"):
-        raise JcrrError(f'{flag} needs true values, not a formula to fit: 0.7, or "expit(0.1 * mass - 1)".')
-    try:
-        return _function(text)
-    except (ModelError, ValueError) as error:
-        raise JcrrError(f"In {flag}: {error}") from None
-
-
-def _function(text: str) -> Callable[..., Any]:
-    """An expression of the formulas' safe language, as a design's function of its variables."""
-    import numpy as np
-
-    from jcrr.design.expressions import Expression, parse
-
-    if (inner := re.fullmatch(r"\s*expit(\(.*\))\s*", text)) and len(syntax.split(inner[1][1:-1] + ",")) == 2:
-        text = f"1 / (1 + exp(-{inner[1]}))"
-    expression = Expression.of(parse(text))
-
-    def function(**given: Any) -> Any:
-        frame = {name: x.astype(str if x.dtype.kind in "OU" else float) for name, x in given.items()}
-        return np.asarray(expression.numbers(frame, max(map(len, frame.values()), default=1)))
-
-    names = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in expression.variables]
-    function.__signature__ = inspect.Signature(names)  # type: ignore[attr-defined]
-    return function
-
-
-def _law(flag: str, text: str) -> Any:
-    if not isinstance(number := syntax.value(text), str):
-        return number
-    name, unnamed, named = syntax.call(flag, text, "mass=Normal(20, 2)" if flag != "--age" else "Poisson(2)")
-    if name not in DISTRIBUTIONS:
-        raise JcrrError(f"{flag} has no distribution `{name}`. {suggest(name, DISTRIBUTIONS)}")
-    (method, *wanted), values = DISTRIBUTIONS[name], list(map(syntax.value, unnamed))
-    wrong = JcrrError(f'{flag} has "{text}", which is no valid {name}({", ".join(wanted)}).')
-    if named or len(values) != len(wanted) or any(isinstance(value, str) for value in values):
-        raise wrong
-
-    def draw(rng: Any, size: int) -> Any:
-        try:
-            return getattr(rng, method)(*values, size)
-        except (ValueError, TypeError, OverflowError):
-            raise wrong from None
-
-    return draw

@@ -18,3 +18,7 @@ class Notes:
         self.add(sentence)
         if sentence not in self.doubts:
             self.doubts.append(sentence)
+
+    def adopt(self, other: "Notes", opening: str = "") -> None:
+        for sentence in other.sentences:
+            (self.doubt if sentence in other.doubts else self.add)(opening + sentence)

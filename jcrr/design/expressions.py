@@ -6,7 +6,6 @@ formula can name variables, calculate, compare and call the functions below, and
 
 import ast
 import operator
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -16,11 +15,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcrr import limits
+from jcrr.design.syntax import dotted, parse, written
 from jcrr.design.values import Frame, Value, as_factor, is_factor, level_name, level_names
 from jcrr.errors import ModelError, suggest
 
-_QUOTED = re.compile(r"""("[^"]*"|'[^']*'|`[^`]*`)""")
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -44,47 +42,9 @@ _OTHER_SYNTAX = (ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.List, ast.
 _LOGIC = (ast.And, ast.Or, ast.Not, ast.In, ast.NotIn)
 
 
-def outside_quotes(text: str, rewrite: Callable[[str], str]) -> str:
-    parts = _QUOTED.split(text)
-    return "".join(part if at % 2 else rewrite(part) for at, part in enumerate(parts))
-
-
-def hide_backticks(text: str) -> str:
-    """Turn each `odd name` into an identifier, which `show_backticks` turns back."""
-    return _QUOTED.sub(lambda m: f"_q{m[0][1:-1].encode().hex()}_" if m[0][0] == "`" else m[0], text)
-
-
-def show_backticks(text: str, quote: str = "`") -> str:
-    def name(match: re.Match[str]) -> str:
-        return quote + bytes.fromhex(match[1]).decode(errors="replace") + quote
-
-    return re.sub(r"\b_q((?:[0-9a-f]{2})+)_\b", name, text)
-
-
-def parse(text: str) -> ast.expr:
-    """The syntax tree of an expression. R's `^`, `&`, `|`, `!` and `%in%` mean what they do in R."""
-    if len(text) > limits.FORMULA_LENGTH:
-        raise ModelError(f"An expression has over {limits.FORMULA_LENGTH} characters. Shorten it.")
-
-    def from_r(part: str) -> str:
-        for pattern, word in (("&+", " and "), (r"\|+", " or "), ("!(?!=)", " not "), ("%in%", " in ")):
-            part = re.sub(pattern, word, part)
-        return part.replace("^", "**")
-
-    try:
-        return ast.parse(outside_quotes(hide_backticks(text), from_r).strip(), mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        hint = "Compare with `==`." if re.search("[^=!<>]=[^=]", text) else "Check its brackets and commas."
-        raise ModelError(f"`{show_backticks(text)}` cannot be read. {hint}") from None
-
-
-def written(node: ast.AST) -> str:
-    return show_backticks(ast.unparse(node))
-
-
 def constant(node: ast.expr) -> Any:
     """The value of an option: a number, text, or a list of these."""
-    if isinstance(node, ast.Call) and _dotted(node.func) == "c" and not node.keywords:
+    if isinstance(node, ast.Call) and dotted(node.func) == "c" and not node.keywords:
         return [constant(item) for item in node.args]
     if isinstance(node, ast.List | ast.Tuple):
         return [constant(item) for item in node.elts]
@@ -120,9 +80,9 @@ class Expression:
             sides: list[ast.expr] = []
             if isinstance(node, ast.Compare):
                 sides = [node.left, *node.comparators]
-            elif isinstance(node, ast.Call) and _dotted(node.func) == "bins":
+            elif isinstance(node, ast.Call) and dotted(node.func) == "bins":
                 sides = node.args
-            if name in map(_dotted, sides):
+            if name in map(dotted, sides):
                 found.update(*(np.ravel(constant(side)).tolist() for side in sides if not _names(side, 0)))
         return found
 
@@ -144,18 +104,11 @@ class Expression:
         return self.numbers(frame, size) != 0
 
 
-def _dotted(node: ast.expr) -> str | None:
-    """A name, which may have dots in it as R's names do."""
-    if isinstance(node, ast.Attribute) and (stem := _dotted(node.value)):
-        return f"{stem}.{node.attr}"
-    return show_backticks(node.id, "") if isinstance(node, ast.Name) else None
-
-
 def _names(node: ast.AST, depth: int) -> list[str]:
     """The variables in a tree. Refuses any syntax that `_evaluate` does not interpret."""
     if depth > 100:
         raise ModelError("An expression is nested over 100 deep. Simplify it.")
-    if isinstance(node, ast.expr) and (name := _dotted(node)):
+    if isinstance(node, ast.expr) and (name := dotted(node)):
         return [name]
     if isinstance(node, ast.Constant) and isinstance(node.value, int | float | str):
         if isinstance(node.value, int) and abs(node.value) > 1e300:
@@ -163,7 +116,7 @@ def _names(node: ast.AST, depth: int) -> list[str]:
         return []
     children: list[Any] = list(ast.iter_child_nodes(node))
     if isinstance(node, ast.Call):
-        function = _dotted(node.func) or written(node.func)
+        function = dotted(node.func) or written(node.func)
         if function not in FUNCTIONS:
             known = [name for name in FUNCTIONS if name.isalnum()]
             hint = (
@@ -184,7 +137,7 @@ def _names(node: ast.AST, depth: int) -> list[str]:
 
 
 def _evaluate(node: Any, frame: Frame) -> Any:
-    if name := _dotted(node):
+    if name := dotted(node):
         return frame[name]
     match node:
         case ast.Constant(value):
@@ -205,7 +158,7 @@ def _evaluate(node: Any, frame: Frame) -> Any:
             return reduce(
                 np.logical_and, [_compare(s, *ab, node) for s, ab in zip(signs, sides, strict=True)]
             )
-    return FUNCTIONS[str(_dotted(node.func))][1](frame, *node.args)
+    return FUNCTIONS[str(dotted(node.func))][1](frame, *node.args)
 
 
 def _numeric(node: ast.expr, frame: Frame) -> np.ndarray:

@@ -11,7 +11,7 @@ import formulaic
 from formulaic.errors import FormulaicError
 
 from jcrr import limits
-from jcrr.design import expressions
+from jcrr.design import expressions, syntax
 from jcrr.design.expressions import Expression
 from jcrr.errors import ModelError
 
@@ -56,14 +56,12 @@ class Formula:
 def parse(text: str) -> Formula:
     if len(text) > limits.FORMULA_LENGTH:
         raise ModelError(f"The formula has over {limits.FORMULA_LENGTH} characters. Shorten it.")
-    body = expressions.outside_quotes(expressions.hide_backticks(text), _rewrite_random).strip()
+    body = syntax.outside_quotes(syntax.hide_backticks(text), _rewrite_random).strip()
     body, calls = _lift_calls(body.removeprefix("~"))
     products, smooths = [], []
     for term in _expand(body, text):
         names = [factor.expr for factor in term.factors if factor.expr != "1"]
-        nodes = [
-            expressions.parse(calls.get(name, f"`{expressions.show_backticks(name, '')}`")) for name in names
-        ]
+        nodes = [syntax.parse(calls.get(name, f"`{syntax.show_backticks(name, '')}`")) for name in names]
         if not any(map(_is_smooth, nodes)):
             products.append(tuple(_part(node) for node in nodes))
         elif len(nodes) == 1:
@@ -94,7 +92,7 @@ def _lift_calls(body: str) -> tuple[str, dict[str, str]]:
         depth, end = 1, match.end()
         while depth and end < len(masked):
             depth, end = depth + (masked[end] == "(") - (masked[end] == ")"), end + 1
-        call = expressions.written(expressions.parse(body[match.start() : end]))
+        call = syntax.written(syntax.parse(body[match.start() : end]))
         name = calls.setdefault(call, f"_call{len(calls)}_")
         out, at = out + body[at : match.start()] + name, end
     return out + body[at:], {name: call for call, name in calls.items()}
@@ -171,7 +169,5 @@ def _smooth(node: Any) -> SmoothCall:
     options = {str(name): expressions.constant(value) for name, value in named.items()}
     arguments = tuple(Expression.of(argument) for argument in node.args)
     if not arguments or not all(argument.variables for argument in arguments):
-        raise ModelError(
-            f"`{expressions.written(node)}` needs variables, then named options: `s(mass, k=10)`."
-        )
+        raise ModelError(f"`{syntax.written(node)}` needs variables, then named options: `s(mass, k=10)`.")
     return SmoothCall(node.func.id, arguments, by, options)

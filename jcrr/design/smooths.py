@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from jcrr import limits
-from jcrr.design.bases import BASES, Basis
+from jcrr.design.bases import BASES
+from jcrr.design.bases.basis import Basis
 from jcrr.design.expressions import Expression
 from jcrr.design.formula import SmoothCall
 from jcrr.design.terms import Levels, Penalty, Rows

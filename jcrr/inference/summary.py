@@ -12,7 +12,7 @@ from jcrr.design.terms import Parametric
 from jcrr.display import counted, figure
 from jcrr.inference.fit import Fit
 from jcrr.inference.intervals import BOUNDARY, NOT_ESTIMABLE
-from jcrr.inference.prediction import every_cell
+from jcrr.inference.newdata import every_cell
 from jcrr.model.model import Model
 
 if TYPE_CHECKING:

@@ -1,22 +1,20 @@
 """Each formula learns its levels and knots from the cells that the likelihood needs."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
 
 from jcrr import limits
-from jcrr.data.encounters import ALIVE
-from jcrr.design import design, expressions, formula
+from jcrr.design import design, formula, syntax
 from jcrr.design.expressions import Expression
 from jcrr.design.steps import Steps, Variables
-from jcrr.design.values import Frame, concatenate, is_factor, take
 from jcrr.errors import ModelError
-from jcrr.model.predictor import Hidden, Predictor, check_size, width_of
+from jcrr.model.cells import Cells
+from jcrr.model.predictor import Predictor, check_size
 from jcrr.model.specification import Specification
-from jcrr.model.stretch import Stretch
-from jcrr.model.unobserved import Unobserved, state_pairs
+from jcrr.model.unobserved import Unobserved
 
 ONE_BLOCK = 250_000  # entries of a dense design that cost less than gathering its terms one by one
 
@@ -31,7 +29,7 @@ def declare(
     declared = []
     for name, text in specification.rates.items():
         fixes = specification.fix.get(name, {})
-        conditions = tuple((Expression.of(expressions.parse(when)), value) for when, value in fixes.items())
+        conditions = tuple((Expression.of(syntax.parse(when)), value) for when, value in fixes.items())
         link = specification.link.get(name, "logit")
         # These two links end at 0 or 1, so an ordinary change is a part of the room that is left.
         room = {"identity": min(crude[name], 1 - crude[name]), "log": -np.log(crude[name])}
@@ -49,98 +47,6 @@ def declare(
     for predictor in declared:
         variables.check(predictor.name, predictor.mentions)
     return declared
-
-
-@dataclass
-class Cells:
-    """The cells of one predictor. `hidden` stands in at the steps of `unknown`."""
-
-    predictor: Predictor
-    known: list[Steps]
-    unknown: list[Steps]
-    hidden: Hidden
-    _rows: dict[frozenset[str], tuple[Frame, int]] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, predictor: Predictor, stretches: list[Stretch], unobserved: Unobserved | None) -> "Cells":
-        hidden = {} if unobserved is None else {unobserved.name: unobserved.examples}
-        known, unknown = [], []
-        for stretch in stretches:
-            if predictor.name.startswith("initial"):
-                known.append(stretch.firsts)
-                continue
-            steps, needed, active, is_known = stretch.needs(predictor.name)
-            is_known = is_known & (predictor.name != "psi")
-            known += [steps[needed & active & is_known]] if predictor.name != "psi" else []
-            unknown.append(steps[needed & active & ~is_known])
-        return cls(
-            predictor, known, unknown, state_pairs(hidden["state"]) if predictor.name == "psi" else hidden
-        )
-
-    @property
-    def variables(self) -> Variables:
-        return (self.known + self.unknown)[0].variables
-
-    def free(self) -> "Cells":
-        """Without the steps at which the rate is fixed."""
-        if not self.predictor.fixes:
-            return self
-
-        def keep(parts: list[Steps], hidden: Hidden) -> list[Steps]:
-            return [steps[np.isnan(self.predictor.fixed_at(steps, hidden)).any(axis=1)] for steps in parts]
-
-        return Cells(self.predictor, keep(self.known, {}), keep(self.unknown, self.hidden), self.hidden)
-
-    def frame(self, names: Iterable[str], most: int | None = None) -> tuple[dict, int]:
-        """The distinct values of some variables; with `most`, an even selection of about that many."""
-        names = list(dict.fromkeys(names))
-        sources: list[tuple[list[Steps], Hidden]] = [(self.known + self.unknown, {})]
-        if set(names) & set(self.hidden):
-            sources = [(self.known, {}), (self.unknown, self.hidden)]
-        frames, size = [], 0
-        for parts, hidden in sources:
-            if not parts:
-                continue
-            known = [name for name in names if name not in hidden]
-            parts = parts if most is None else parts[:8]
-            steps = Steps.join([part[part.distinct(known)[1]] for part in parts])
-            rows = steps.distinct(known)[1]
-            steps = steps[rows if most is None else rows[:: len(rows) * width_of(hidden) // most + 1]]
-            steps.require(self.predictor.name, known)
-            frames.append(steps.frame(names, hidden))
-            size += len(steps) * width_of(hidden)
-        return concatenate(frames), size
-
-    def rows(self, names: Iterable[str], most: int | None = None) -> tuple[Frame, int]:
-        """`frame`, without the hidden values at which the rate is fixed."""
-        key = frozenset(names := list(names))
-        if most is not None or key not in self._rows:
-            tied = (
-                self.predictor.fix_variables if set(self.hidden) & set(self.predictor.fix_variables) else ()
-            )
-            frame, size = self.frame([*names, *tied], most)
-            if tied:
-                free = np.flatnonzero(np.isnan(self.predictor.fixed(frame, size)))
-                frame, size = take(frame, free), len(free)
-            if most is not None:
-                return frame, size
-            self._rows[key] = frame, size
-        return self._rows[key]
-
-    def sample(self, expression: Expression) -> np.ndarray:
-        """An animal's own covariate counts each of its recorded values once, needed or not."""
-        values = expression.numbers(*self.rows(expression.variables))
-        variables = self.variables
-        if not all(map(variables.is_individual, expression.variables)):
-            return values
-        history, occasion = np.nonzero(variables.data.events == ALIVE)
-        caught = Steps(variables, history, occasion)
-        caught = caught[caught.distinct(expression.variables)[1]]
-        frame = caught.frame(expression.variables)
-        if any(map(is_factor, frame.values())):
-            return values
-        others = expression.numbers(frame, len(caught))
-        return np.unique(np.concatenate([values, others[np.isfinite(others)]]))
 
 
 def learn(declared: list[Predictor], cells: Mapping[str, Cells], width: int) -> dict[str, Predictor]:

@@ -16,12 +16,12 @@ from jcrr.design.terms import Penalty
 from jcrr.design.values import Value
 from jcrr.model import evaluation, grid, learning, scaling, starting
 from jcrr.model.assembly import Assembly, assemble
+from jcrr.model.cells import Cells
 from jcrr.model.chunking import USUAL_GRID, deal
 from jcrr.model.forms.chunk import Materials
-from jcrr.model.learning import Cells
 from jcrr.model.padding import round_up
 from jcrr.model.predictor import Predictor
-from jcrr.model.processes import Process
+from jcrr.model.processes.process import Process
 from jcrr.model.specification import specify, stated
 from jcrr.model.stretch import Stretch, follow
 from jcrr.model.unobserved import Covariate, find_unobserved

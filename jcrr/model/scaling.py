@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from jcrr.errors import ModelError
-from jcrr.model.learning import Cells
+from jcrr.model.cells import Cells
 from jcrr.model.predictor import Predictor
 from jcrr.model.processes.process import SHORTER_UNIT, Process
 

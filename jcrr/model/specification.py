@@ -11,8 +11,7 @@ import numpy as np
 from jcrr.data.encounters import DEAD, Encounters
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.model.links import RATE_LINKS
-from jcrr.model.processes import Process
-from jcrr.model.processes.process import check_process
+from jcrr.model.processes.process import Process, check_process
 
 FORMS = ("fast", "plain")
 

@@ -15,7 +15,7 @@ from jcrr.likelihood.dynamics import Diffusion, Dynamics, Transitions
 from jcrr.model.links import LINKS
 from jcrr.model.padding import Ragged
 from jcrr.model.predictor import Hidden, Predictor
-from jcrr.model.processes import Process
+from jcrr.model.processes.process import Process
 from jcrr.model.tabulation import Matrix
 
 

@@ -141,3 +141,9 @@ def _with_staying(moves: Callable[[Frame, int], np.ndarray], frame: Frame, size:
     if (totals := values.sum(axis=1, keepdims=True)).max() > 1 + 1e-6:
         raise ModelError(f"The moves of `psi` from one state add up to {totals.max():g}. Lower them.")
     return np.where(stay, np.maximum(1 - totals, 0), values).ravel()
+
+
+def mapping(name: str, given: Any, example: str) -> Mapping[str, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise ModelError(f"`{name}` is a mapping, as in `{example}`, not {given!r}.")
+    return given or {}

@@ -14,9 +14,10 @@ from jcrr.design.values import distinct
 from jcrr.model.links import LINKS
 from jcrr.model.model import Model
 from jcrr.model.predictor import Hidden
-from jcrr.model.processes import Process
+from jcrr.model.processes.process import Process
 from jcrr.model.unobserved import as_states, state_pairs
-from jcrr.simulation.rates import Lookup, Rate, rates_of
+from jcrr.simulation.lookup import Lookup
+from jcrr.simulation.rates import Rate, rates_of
 
 
 @dataclass(frozen=True)

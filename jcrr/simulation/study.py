@@ -2,11 +2,10 @@
 
 import inspect
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from jcrr.arguments import check_count
@@ -14,7 +13,8 @@ from jcrr.errors import JcrrError, warn
 from jcrr.progress import track
 from jcrr.simulation.studies.executors import Lost, Results, map_locally, map_on_cluster
 from jcrr.simulation.studies.fingerprint import GENERATORS, captured
-from jcrr.simulation.studies.replicate import ERROR, NOT_CONVERGED, OK, Cell, Outcome, Runner, replicate_seed
+from jcrr.simulation.studies.ledger import Ledger
+from jcrr.simulation.studies.replicate import ERROR, NOT_CONVERGED, OK, Outcome, Runner, replicate_seed
 from jcrr.simulation.studies.scenarios import expand, labels
 from jcrr.simulation.studies.store import header, open_store
 
@@ -57,7 +57,7 @@ def study(
     if len(settings) * replicates > MOST_REPLICATES:
         raise JcrrError(f"A study has at most {MOST_REPLICATES:,} replicates in all. Ask for fewer.")
     _check_function(replicate, settings)
-    table = _Table(labels(settings), replicates)
+    table = Ledger(labels(settings), replicates)
     with ExitStack() as stack:
         kept = None
         if store is not None:
@@ -106,7 +106,7 @@ def _check_function(replicate: Any, settings: list[dict[str, Any]]) -> None:
             ) from None
 
 
-def _run(runner: Runner, table: "_Table", workers: int | None, client: Any) -> Results[tuple[int, int]]:
+def _run(runner: Runner, table: Ledger, workers: int | None, client: Any) -> Results[tuple[int, int]]:
     remaining = int((~table.done).sum())
     if not remaining:
         return
@@ -130,51 +130,3 @@ def _report_failures(frame: pd.DataFrame) -> None:
             f"Of {len(each)} replicates, {errors} ended in an error and {stalled} did not converge; see the "
             f"columns `status` and `message`. The first, with seed {first['seed']}: {first['message']}"
         )
-
-
-class _Table:
-    """Gathers outcomes in any order into a table that does not depend on that order."""
-
-    def __init__(self, scenarios: pd.DataFrame, replicates: int) -> None:
-        self.scenarios = scenarios
-        self.done = np.zeros((len(scenarios), replicates), dtype=bool)
-        self.own: dict[str, list[Any]] = {name: [] for name in Outcome._fields if name != "values"}
-        self.lengths: list[int] = []
-        self.rows = 0
-        self.columns: dict[str, list[Cell]] = {}
-        self.first_use: dict[str, tuple[int, int, int]] = {}
-
-    def missing(self) -> Iterator[tuple[int, int]]:
-        # Scenarios advance together, so that an interrupted study has something of each.
-        for number in range(self.done.shape[1]):
-            for scenario in np.flatnonzero(~self.done[:, number]):
-                yield int(scenario), number
-
-    def add(self, outcome: Outcome) -> None:
-        """A store may hold replicates that this run did not ask for; they stay out of the table."""
-        key = outcome.scenario, outcome.replicate
-        if key[0] >= self.done.shape[0] or key[1] >= self.done.shape[1] or self.done[key]:
-            return
-        self.done[key] = True
-        for name, column in self.own.items():
-            column.append(getattr(outcome, name))
-        for position, (name, cells) in enumerate(outcome.values.items()):
-            column = self.columns.setdefault(name, [])
-            column += [None] * (self.rows - len(column)) + cells
-            use = (*key, position)
-            self.first_use[name] = min(use, self.first_use.get(name, use))
-        self.lengths.append(max(map(len, outcome.values.values()), default=1))
-        self.rows += self.lengths[-1]
-
-    def frame(self) -> pd.DataFrame:
-        own = pd.DataFrame(self.own).iloc[np.repeat(np.arange(len(self.lengths)), self.lengths)]
-        order = np.lexsort((own["replicate"], own["scenario"]))
-        own = own.iloc[order]
-        parts = [self.scenarios.iloc[own["scenario"]], own.drop(columns="scenario")]
-        for name in sorted(self.columns, key=self.first_use.__getitem__):
-            cells = self.columns.pop(name)
-            cells += [None] * (self.rows - len(cells))
-            column = pd.Series(cells, name=name).iloc[order]
-            is_flags = column.dtype == object and pd.api.types.infer_dtype(column) == "boolean"
-            parts.append(column.astype("boolean") if is_flags else column)
-        return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)

@@ -7,7 +7,8 @@ import pandas as pd
 
 from jcrr.errors import ModelError
 from jcrr.inference.fit import Fit
-from jcrr.inference.prediction import MoveRequest, every_cell, request
+from jcrr.inference.newdata import every_cell
+from jcrr.inference.prediction import MoveRequest, request
 from jcrr.model.model import Model
 
 MOST_CELLS = 20_000  # that a check of nesting looks at

@@ -7,8 +7,9 @@ import numpy as np
 
 from jcrr.data.encounters import Encounters
 from jcrr.data.reading.assemble import assemble
+from jcrr.data.reading.codes import split_strings
 from jcrr.data.reading.covariates import count_column
-from jcrr.data.reading.histories import interpret, split_strings
+from jcrr.data.reading.histories import interpret
 from jcrr.data.reading.source import Source
 from jcrr.data.tables.column import Column
 from jcrr.data.tables.table import HISTORY_NAMES, TIME_NAMES, Table, key, names_a_tag

@@ -7,8 +7,9 @@ import numpy as np
 
 from jcrr.data.encounters import Encounters
 from jcrr.data.reading.assemble import assemble
+from jcrr.data.reading.codes import split_strings
 from jcrr.data.reading.groups import name_groups
-from jcrr.data.reading.histories import interpret, split_strings
+from jcrr.data.reading.histories import interpret
 from jcrr.data.reading.occasion_cells import join_cells
 from jcrr.data.reading.source import Source
 from jcrr.data.tables.column import Column

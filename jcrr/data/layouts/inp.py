@@ -12,8 +12,9 @@ import pandas as pd
 from jcrr.data.encounters import Encounters
 from jcrr.data.layouts.recovery_matrix import read_matrices
 from jcrr.data.reading.assemble import assemble
+from jcrr.data.reading.codes import split_strings
 from jcrr.data.reading.groups import name_groups
-from jcrr.data.reading.histories import interpret, split_strings
+from jcrr.data.reading.histories import interpret
 from jcrr.data.reading.source import Source
 from jcrr.data.tables.column import Column
 from jcrr.data.tables.decoding import without_comments

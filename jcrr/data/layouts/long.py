@@ -1,7 +1,5 @@
 """A row for each encounter."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
@@ -10,8 +8,16 @@ from jcrr.data.layouts.wide import recognises as looks_wide
 from jcrr.data.notes import Notes
 from jcrr.data.reading.assemble import build
 from jcrr.data.reading.capture_times import occasions_of
-from jcrr.data.reading.covariates import Values, ages_of, as_cells, check_names, tag_texts, values_of
-from jcrr.data.reading.histories import Histories, check_states
+from jcrr.data.reading.captures import (
+    REMOVED,
+    Captures,
+    check_fates,
+    gather_counts,
+    gather_covariates,
+    gather_histories,
+    rows_of_marking,
+)
+from jcrr.data.reading.covariates import age_column, ages_of, tag_texts
 from jcrr.data.reading.source import Source
 from jcrr.data.reading.timeline import settle
 from jcrr.data.tables.column import Column
@@ -21,8 +27,7 @@ from jcrr.errors import DataError
 
 OPTIONS = {"id", "time", "status", "state", "freq", "pool", "deaths"}
 
-_REMOVED = 3
-_STATUSES = {"alive": ALIVE, "live": ALIVE, "dead": DEAD, "removed": _REMOVED}
+_STATUSES = {"alive": ALIVE, "live": ALIVE, "dead": DEAD, "removed": REMOVED}
 _FATES = {"status", "fate", "dead", "died", "alive", "recovered", "recovery", "mortality"}
 _DETECTIONS = {
     "caught",
@@ -36,36 +41,6 @@ _DETECTIONS = {
     "y",
     "enc",
 }
-
-
-@dataclass(frozen=True, eq=False)
-class Captures:
-    """The rows of the table, each with its animal and occasion."""
-
-    tags: Column
-    animal: np.ndarray
-    occasion: np.ndarray
-    shape: tuple[int, int]
-
-    def name(self, faulty: np.ndarray) -> str:
-        row = faulty.argmax()
-        return f"{self.tags.places[row]}: animal {quoted(self.tags.cell(row))}"
-
-    def refuse(self, faulty: np.ndarray, reason: str) -> None:
-        if faulty.any():
-            raise DataError(f"{self.name(faulty)} {reason}")
-
-    def earliest(self, rows: np.ndarray) -> np.ndarray:
-        """Each animal's first occasion among the marked rows; past the last if it has none."""
-        first = np.full(self.shape[0], self.shape[1])
-        np.minimum.at(first, self.animal[rows], self.occasion[rows])
-        return first
-
-    def spread(self, values: np.ndarray, rows: np.ndarray, blank: object) -> np.ndarray:
-        """[animal, occasion] from the marked rows; the first row of a cell counts."""
-        cells = np.full(self.shape, blank, dtype=values.dtype)
-        cells[self.animal[rows][::-1], self.occasion[rows][::-1]] = values[rows][::-1]
-        return cells
 
 
 def recognises(source: Source) -> bool:
@@ -93,7 +68,7 @@ def read(source: Source) -> Encounters:
     state = table.column(options.state, "state") if options.state is not None else None
     freq = table.column(options.freq, "freq") if options.freq is not None else None
     freq = freq or next(iter(table.named({"freq"})), None)
-    age = table.column(options.age, "age") if isinstance(options.age, str) else None
+    age = age_column(table, options)
     rest = table.without(tags, time, status, state, freq, age)
     if tags is time:
         raise DataError(f"`id` and `time` are both {quoted(tags.name)}.")
@@ -113,21 +88,21 @@ def read(source: Source) -> Encounters:
     check_size(len(ids), len(found.labels))
     captures = Captures(tags, merged[tags.codes], occasion, (len(ids), len(found.labels)))
     first = captures.earliest(~dead)
-    removed = _check_fates(captures, fates, first)
+    removed = check_fates(captures, fates, first)
     events = captures.spread(np.where(dead, DEAD, ALIVE).astype(np.int8), np.ones(len(table), bool), 0)
     if repeats := len(table) - int(np.count_nonzero(events)):
         notes.add(
             f"{counted(repeats, 'repeated capture')} within an occasion merged: measurements are averaged, "
             "and a factor keeps its first value."
         )
-    static, varying = _covariates(rest, captures, notes)
-    counts = _counts(freq, captures) if freq else np.ones(len(ids), dtype=np.int64)
+    static, varying = gather_covariates(rest, captures, notes)
+    counts = gather_counts(freq, captures) if freq else np.ones(len(ids), dtype=np.int64)
     return build(
-        _histories(events, state, captures, dead, notes),
+        gather_histories(events, state, captures, dead, notes),
         timeline,
         counts=np.abs(counts),
         removed=removed | (counts < 0),
-        ages=_ages(age, captures, first) if age else np.full(len(ids), float(options.age or 0)),
+        ages=ages_of(age, rows_of_marking(age, captures, first), options),
         static=static,
         varying=varying,
         ids=ids,
@@ -183,104 +158,3 @@ def _point_out_tags(tags: Column, ids: np.ndarray, notes: Notes) -> None:
             f"The tags {quoted(padded[bare])} and {quoted(bare)} differ only in leading zeros. They were "
             "taken as two animals; if they are one, spell them alike."
         )
-
-
-def _check_fates(captures: Captures, fates: np.ndarray, first: np.ndarray) -> np.ndarray:
-    """Refuse what cannot have happened, and return which animals were removed."""
-    animal, occasion, never = captures.animal, captures.occasion, captures.shape[1]
-    dead = fates == DEAD
-    death, removal = captures.earliest(dead)[animal], captures.earliest(fates == _REMOVED)
-    captures.refuse(dead & (occasion > death), "dies twice. Correct the tag or the status.")
-    captures.refuse(
-        first[animal] == never, "is found dead but never caught alive. Correct the tag, or delete the row."
-    )
-    captures.refuse(~dead & (occasion > death), "has an encounter after death. Correct the tag or the time.")
-    captures.refuse(
-        ~dead & (occasion == death),
-        "is both alive and dead at one occasion. `dead` means found dead since the previous occasion: if "
-        'deaths bear the number of the occasion that they follow, give deaths="after"; if the animal died in '
-        "handling, its status is `removed`.",
-    )
-    captures.refuse(occasion > removal[animal], "is encountered after it was removed. Correct the status.")
-    return removal < never
-
-
-def _histories(
-    events: np.ndarray, state: Column | None, captures: Captures, dead: np.ndarray, notes: Notes
-) -> Histories:
-    alive = events == ALIVE
-    recoveries_only = dead.any() and np.count_nonzero(alive) == len(events)
-    unsampled = ~alive.any(axis=0)
-    unsearched = np.logical_not(events.any(axis=0) | recoveries_only)
-    if state is None:
-        return Histories(events, unsampled, unsearched, "012" if dead.any() else "live")
-    live = state.take(~dead, state.places.take(~dead))
-    live.refuse(live.absent, ", but a live capture needs its state: uncertain states are not modelled.")
-    levels = live.factor(notes)
-    check_states(list(levels.categories))
-    codes = np.full(len(dead), -1, dtype=np.int8)
-    codes[~dead] = levels.codes
-    states = captures.spread(codes, ~dead, -1)
-    if (other := states[captures.animal, captures.occasion] != codes).any():
-        notes.doubt(f"{captures.name(other)} is in two states at one occasion. Its first row counts.")
-    return Histories(events, unsampled, unsearched, "states", states, tuple(levels.categories))
-
-
-def _ages(column: Column, captures: Captures, first: np.ndarray) -> np.ndarray:
-    rows = np.flatnonzero(captures.occasion == first[captures.animal])[::-1]
-    chosen = np.empty(len(first), dtype=np.int64)
-    for candidates in (rows, rows[~np.isnan(column.parsed[0])[column.codes[rows]]]):
-        chosen[captures.animal[candidates]] = candidates
-    return ages_of(column, chosen)
-
-
-def _counts(column: Column, captures: Captures) -> np.ndarray:
-    rows = column.counts()
-    counts = np.empty(captures.shape[0], dtype=np.int64)
-    counts[captures.animal[::-1]] = rows[::-1]
-    captures.refuse(
-        (rows != counts[captures.animal]) | (rows == 0), "needs one count, not 0, in all its rows."
-    )
-    return counts
-
-
-def _covariates(
-    rest: Table, captures: Captures, notes: Notes
-) -> tuple[dict[str, Values], dict[str, np.ndarray]]:
-    """A column is static unless it changes within an animal."""
-    check_names(rest.names)
-    static: dict[str, Values] = {}
-    varying = {}
-    for column in rest.columns:
-        if names_a_tag(column.name) and 2 * len(column.values) > captures.shape[0] > 10:
-            notes.add(f"Column {quoted(column.name)} holds further tags, and was left out.")
-            continue
-        values = values_of(column, notes)
-        known = ~pd.isna(values)
-        source_row = np.full(captures.shape[0], -1)
-        source_row[captures.animal[known][::-1]] = np.flatnonzero(known)[::-1]
-        plain = values.codes if isinstance(values, pd.Categorical) else values
-        changes = known & (plain != plain[source_row[captures.animal]])
-        if not changes.any():
-            static[column.name] = pd.api.extensions.take(values, source_row, allow_fill=True)
-            continue
-        if isinstance(values, pd.Categorical):
-            varying[column.name] = captures.spread(as_cells(values), known, None)
-        else:
-            varying[column.name] = _means(values, known, captures)
-        if {"sex", "gender", "species"} & set(
-            column.name.lower().replace("_", " ").replace(".", " ").split()
-        ):
-            notes.doubt(
-                f"{captures.name(changes)} changes its {quoted(column.name)} "
-                f"({counted(len(np.unique(captures.animal[changes])), 'animal')} in all), which makes that a "
-                "covariate known only at captures. If it is a slip, give each animal one value."
-            )
-    return static, varying
-
-
-def _means(values: np.ndarray, known: np.ndarray, captures: Captures) -> np.ndarray:
-    cell, cells = pd.factorize(captures.animal[known] * captures.shape[1] + captures.occasion[known])
-    means = np.full(captures.shape, np.nan)
-    means.flat[cells] = np.bincount(cell, values[known]) / np.bincount(cell)
-    return means

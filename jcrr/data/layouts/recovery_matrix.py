@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from jcrr.data.encounters import DEAD, Encounters
+from jcrr.data.reading.covariates import ages_of
 from jcrr.data.reading.groups import name_groups
 from jcrr.data.reading.releases import Releases, from_releases
 from jcrr.data.reading.source import Source
@@ -43,7 +44,7 @@ def read_matrices(source: Source, records: list[Row], labels: dict[int, str]) ->
         found=found,
         places=[f"Line {line}" for line in lines],
         static={name: levels[group] for name, levels in name_groups(source, len(sizes), named).items()},
-        ages=np.full(len(released), float(options.age or 0)),
+        ages=ages_of(None, np.arange(len(released)), options),
     )
     remark = " Each column of a recovery matrix is an interval."
     return from_releases(releases, settle(found.shape[1], None, options, remark), DEAD)

@@ -9,6 +9,7 @@ import numpy as np
 from jcrr.data.encounters import Encounters
 from jcrr.data.layouts.ch import beside_histories
 from jcrr.data.reading.assemble import assemble
+from jcrr.data.reading.covariates import age_column
 from jcrr.data.reading.histories import interpret
 from jcrr.data.reading.occasion_cells import holds_codes, join_cells, symbols_of
 from jcrr.data.reading.source import Source
@@ -100,7 +101,7 @@ def occasion_columns(source: Source) -> list[Column]:
     if options.histories:
         return [table.column(name, "histories") for name in options.histories]
     taken = [table.column(getattr(options, name), name) for name in ("id", "freq") if options.given(name)]
-    age = table.column(options.age, "age") if isinstance(options.age, str) and table.has_header else None
+    age = age_column(table, options) if table.has_header else None
     columns = table.without(*taken, age).columns
     if not table.has_header:
         return _longest_run(columns[: len(columns) - len(options.covariates)])

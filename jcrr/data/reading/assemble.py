@@ -8,7 +8,15 @@ import pandas as pd
 
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
 from jcrr.data.notes import Notes
-from jcrr.data.reading.covariates import Values, ages_of, check_names, split_covariates, tag_column, tag_texts
+from jcrr.data.reading.covariates import (
+    Values,
+    age_column,
+    ages_of,
+    check_names,
+    split_covariates,
+    tag_column,
+    tag_texts,
+)
 from jcrr.data.reading.histories import Histories
 from jcrr.data.reading.source import Source
 from jcrr.data.reading.timeline import Timeline, settle
@@ -49,7 +57,7 @@ def assemble(
             "capture, but this history ends in a dead recovery. Correct one or the other."
         )
     tags = tag_column(rest, options)
-    age = rest.column(options.age, "age") if isinstance(options.age, str) else None
+    age = age_column(rest, options)
     static, varying = split_covariates(rest.without(tags, age), timeline.labels, options, notes)
     fixed, changing = restore_covariates(source.recorded, source.record, notes) if source.record else ({}, {})
     check_names([*(groups or {}), *static, *varying, *fixed, *changing])
@@ -66,7 +74,7 @@ def assemble(
         timeline,
         counts=np.abs(signed),
         removed=signed < 0,
-        ages=ages_of(age, rows) if age else np.full(len(rows), float(options.age or 0)),
+        ages=ages_of(age, rows, options),
         static={name: levels[group] for name, levels in (groups or {}).items()}
         | {name: values[pick] for name, values in static.items()},
         varying={name: cells[pick] for name, cells in varying.items()},

@@ -12,7 +12,7 @@ from jcrr.data.encounters import Label
 from jcrr.data.notes import Notes
 from jcrr.data.options import Options
 from jcrr.data.reading.timeline import split_heading
-from jcrr.data.tables.column import Column, in_order, likeness
+from jcrr.data.tables.column import KEEP_AS_TEXT, ROUNDED, Column, in_order, likeness
 from jcrr.data.tables.table import Table, key, names_a_tag
 from jcrr.display import listed, quoted
 from jcrr.errors import DataError
@@ -149,9 +149,9 @@ def tag_texts(column: Column) -> np.ndarray:
     """The distinct tags, as text."""
     if "+" in "".join(column.texts):
         column.refuse(
-            column.matches(re.compile(r"\d([.,]\d+)?[eE]\+\d+").fullmatch),
+            column.matches(ROUNDED.fullmatch),
             ": the tag has been turned into a number and has lost digits, so that animals may be confused. "
-            "Format the column as text before entering or importing it (in pandas, dtype=str).",
+            + KEEP_AS_TEXT,
         )
     return np.array(column.texts, dtype=object)
 
@@ -171,8 +171,14 @@ def count_column(table: Table, options: Options, notes: Notes) -> Column | None:
     return None
 
 
-def ages_of(column: Column, rows: np.ndarray) -> np.ndarray:
-    """The ages in the given rows."""
+def age_column(table: Table, options: Options) -> Column | None:
+    return table.column(options.age, "age") if isinstance(options.age, str) else None
+
+
+def ages_of(column: Column | None, rows: np.ndarray, options: Options) -> np.ndarray:
+    """The ages in the given rows or, with no column, the one age that was stated."""
+    if column is None:
+        return np.full(len(rows), float(options.age or 0))
     column = column.take(rows, column.places.take(rows))
     column.refuse(column.parsed[0] < 0, ", but an age cannot be negative.")
     return column.numbers("the age at first capture, as a number,")

@@ -26,8 +26,7 @@ def read_environment(occasions: Any, data: Encounters, options: Options, notes: 
         frame = _read(occasions, data, options, own)
     except DataError as error:
         raise DataError(f"In the `occasions` table: {error}") from None
-    for sentence in own.sentences:
-        (notes.doubt if sentence in own.doubts else notes.add)(f"In the `occasions` table: {sentence}")
+    notes.adopt(own, "In the `occasions` table: ")
     return frame
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
 from jcrr.data.reading.assemble import build
-from jcrr.data.reading.covariates import Values, ages_of, check_names, values_of
+from jcrr.data.reading.covariates import Values, age_column, ages_of, check_names, values_of
 from jcrr.data.reading.histories import Histories
 from jcrr.data.reading.source import Source
 from jcrr.data.reading.timeline import Timeline, from_times, label, parse_times, settle, split_heading
@@ -95,7 +95,7 @@ def read_releases(source: Source, event: int) -> Encounters:
     check_size(len(table), len(times))
     found = np.zeros((len(table), len(times)), dtype=np.int64)
     found[:, [times.index(end) for end in ends]] = counts
-    age = rest.column(options.age, "age") if isinstance(options.age, str) else None
+    age = age_column(rest, options)
     margins = [column for column in rest.columns if _is_margin(column)]
     if event == ALIVE and len(set(starts)) == len(starts):
         # With one row for each occasion there is one group, and an animal may be in several rows.
@@ -112,7 +112,7 @@ def read_releases(source: Source, event: int) -> Encounters:
         found=found,
         places=[table.places[row] for row in range(len(table))],
         static={column.name: values_of(column, notes) for column in rest.columns},
-        ages=ages_of(age, np.arange(len(table))) if age else np.full(len(table), float(options.age or 0)),
+        ages=ages_of(age, np.arange(len(table)), options),
     )
     timeline = from_times(times, options)
     positions = timeline.labels == tuple(range(1, len(times) + 1))

@@ -18,6 +18,9 @@ MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", "#n/a", "#na", "<na
 # Among words these may be levels ("none" is a treatment), so they are missing only among numbers.
 NO_NUMBER = frozenset({"none", "-", "--", "\u2013", "\u2014", "*", "missing", "unknown", "nd", "n.d."})
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+# How a spreadsheet shows a history or a tag that it has taken for a large number.
+ROUNDED = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
+KEEP_AS_TEXT = "Format the column as text before entering or importing it (in pandas, dtype=str)."
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),

@@ -38,8 +38,7 @@ def read_workbook(raw: bytes, options: Options, notes: Notes) -> Table:
     if len(sheets) > 1:
         others = listed(quoted(name) for name in sheets if name != chosen)
         notes.add(f"Sheet {quoted(chosen)} was read, and not {others}.")
-    notes.sentences += own.sentences
-    notes.doubts += own.doubts
+    notes.adopt(own)
     return table
 
 

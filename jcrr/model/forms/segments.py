@@ -11,7 +11,8 @@ from jcrr.likelihood import passes
 from jcrr.likelihood.segments import Segments
 from jcrr.likelihood.tables import ONE, ZERO
 from jcrr.model.forms.chunk import Chunk, Materials, known_factors, listed
-from jcrr.model.padding import Ragged, round_up
+from jcrr.model.forms.tiling import choose_tiling, pack
+from jcrr.model.padding import Ragged
 from jcrr.model.stretch import Stretch
 
 
@@ -108,7 +109,7 @@ class Builder:
             index, first = distinct([*gaps.factors[:, rows], kind[rows], following], len(rows))
             node[rows], count = count + index, count + len(first)
             levels += [rows[first]] if len(first) else []
-        tiles, slots = self.tiling = self.tiling or _tiling([kind[rows] for rows in levels])
+        tiles, slots = self.tiling = self.tiling or choose_tiling([kind[rows] for rows in levels])
         rows, height = np.concatenate([np.zeros(0, int), *levels]), np.zeros(count + 1, int)
         for level in levels:
             after = np.where(gaps.then[level] >= 0, node[gaps.then[level]], -1)
@@ -116,7 +117,7 @@ class Builder:
         # A node need only come after the one that it leads to, so moves that ignore time can pack tighter.
         by_height = members(height[:-1])[1:]
         packings = [
-            _pack(order, kind[rows], tiles, slots) for order in ([node[level] for level in levels], by_height)
+            pack(order, kind[rows], tiles, slots) for order in ([node[level] for level in levels], by_height)
         ]
         seats, size = min(packings, key=lambda packing: packing[1])
         place[inner] = seats[node[inner]]
@@ -176,30 +177,3 @@ def _gaps(
         before,
         after,
     )
-
-
-def _tiling(kinds: list[np.ndarray]) -> tuple[int, int]:
-    """The tiles of a round and the slots of a tile, from the kinds of each occasion's nodes."""
-    nodes, groups = sum(map(len, kinds)), sum(len(np.unique(each)) for each in kinds)
-    slots = 1 if nodes < 2 * groups else 8 if nodes < 200 * groups else 32
-    tiles = (nodes / slots + groups / 2) / max(len(kinds), 1)
-    return (1 if tiles < 3 else 4 if tiles < 40 else 16), slots
-
-
-def _pack(levels: list[np.ndarray], kind: np.ndarray, tiles: int, slots: int) -> tuple[np.ndarray, int]:
-    """Each node's seat, with each level in rounds of its own, and the seats of all the rounds."""
-    seats, opening = np.zeros(len(kind), np.int64), 0
-    for nodes in levels:
-        seats[nodes] = opening + _seat(kind[nodes], slots)
-        opening = round_up(int(seats[nodes].max()) + 1, tiles * slots)
-    return seats, max(opening, tiles * slots)
-
-
-def _seat(kind: np.ndarray, slots: int) -> np.ndarray:
-    """A position for each node, such that every tile holds one kind."""
-    order = np.argsort(kind, kind="stable")
-    _, opening, sizes = np.unique(kind[order], return_index=True, return_counts=True)
-    room = -(-sizes // slots) * slots
-    seats = np.empty(len(kind), np.int64)
-    seats[order] = np.arange(len(kind)) + np.repeat(np.cumsum(room) - room - opening, sizes)
-    return seats

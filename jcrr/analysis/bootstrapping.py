@@ -1,0 +1,97 @@
+"""The verb `bootstrap`: refits to resampled or simulated data (Michelot et al. 2016, section 3.1)."""
+
+from collections.abc import Generator
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jcrr.analysis.bootstrap import Bootstrap
+from jcrr.arguments import check_count
+from jcrr.data.rows import is_array
+from jcrr.errors import ModelError, suggest, warn
+from jcrr.inference.fit import Fit
+from jcrr.progress import track
+from jcrr.simulation.resampling import Resample, Resampler, has_random_effects, report
+
+METHODS = ("nonparametric", "parametric")
+MOST_ENTRIES = 100_000_000  # replicates times coefficients
+Row = tuple[np.ndarray, np.ndarray, str]
+
+
+def bootstrap(
+    fit: Fit,
+    replicates: int = 200,
+    *,
+    seed: int = 0,
+    method: str | None = None,
+    reselect: bool = False,
+    smoothing_bias: bool = True,
+    client: Any = None,
+    progress: bool | None = None,
+) -> Bootstrap:
+    """Refit the model to `replicates` new data sets.
+
+    `method="nonparametric"` resamples the animals of each occasion of first capture. "parametric" simulates
+    from the fit, and is the default for m-arrays, recovery tables and models with random effects.
+    `reselect=True` chooses the smoothness anew in each replicate, as the fit did. `smoothing_bias=False`
+    gives the replicates' plain percentiles, which cover a smooth too seldom. `client` is a Dask client,
+    cluster or scheduler's address. A replicate depends only on `seed` and its own number.
+    """
+    if not isinstance(fit, Fit):
+        raise ModelError(f"`bootstrap` takes the result of `jcrr.fit`, not a {type(fit).__name__}.")
+    check_count("replicates", replicates, 2)
+    check_count("seed", seed, 0)
+    if replicates * max(len(fit.theta), 1) > MOST_ENTRIES:
+        raise ModelError(f"{replicates:,} replicates are too many to keep. A few thousand are enough.")
+    if method is None:
+        method = "parametric" if is_array(fit.model.data) or has_random_effects(fit) else "nonparametric"
+    if method not in METHODS:
+        raise ModelError(f"There is no bootstrap method `{method}`. {suggest(method, METHODS)}")
+    if reselect and not fit.model.open_labels:
+        raise ModelError(
+            "`reselect` needs a smooth or a random effect whose `sp` is not given. Leave it out."
+        )
+    if not fit.converged:
+        warn("The fit did not converge, so its bootstrap starts from estimates that may be wrong.")
+
+    resampler = Resampler(fit, method == "parametric", int(seed), bool(reselect))
+    draws, sp = np.full((replicates, len(fit.theta)), np.nan), np.full((replicates, len(fit.sp)), np.nan)
+    failures = [""] * replicates
+    rows = _rows(resampler, replicates, client)
+    with track("Bootstrap", replicates, show=progress) as advance, closing(rows):
+        for number, (theta, chosen, failures[number]) in rows:
+            if not failures[number]:
+                draws[number], sp[number] = theta, chosen
+            advance()
+    draws.flags.writeable = sp.flags.writeable = False
+    result = Bootstrap(
+        fit, draws, sp, tuple(failures), method, bool(reselect), int(seed), bool(smoothing_bias)
+    )
+    if result.failed > replicates - 2:
+        raise ModelError(f"{report(failures)} Too few are left for intervals. Simplify the model.")
+    for doubt in result._doubts():
+        warn(doubt)
+    return result
+
+
+def _rows(resampler: Resampler, replicates: int, client: Any) -> Generator[tuple[int, Row], None, None]:
+    if client is None:
+        yield from enumerate(map(partial(_row, resampler.fit), resampler.run(range(replicates))))
+        return
+    from jcrr.simulation.studies.executors import Lost, map_on_cluster
+
+    lost = np.zeros(0), np.zeros(0), "The worker process died, perhaps for lack of memory."
+    with closing(map_on_cluster(partial(_on_worker, resampler), range(replicates), client)) as results:
+        for number, row in results:
+            yield number, lost if isinstance(row, Lost) else row
+
+
+def _on_worker(resampler: Resampler, number: int) -> Row:
+    (resample,) = resampler.run([number])
+    return _row(resampler.fit, resample)
+
+
+def _row(fit: Fit, resample: Resample) -> Row:
+    return resample.theta + (fit.theta - resample.truth), resample.sp, resample.failure
