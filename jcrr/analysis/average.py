@@ -76,7 +76,8 @@ def _pool(
     known = weights[:, None] * (notes != NOT_ESTIMABLE)
     support = (known * (notes != BOUNDARY)).sum(axis=0)
     estimable, usable = known.sum(axis=0) > 0.5, support > 0.5
-    shares, estimates = known / np.where(estimable, known.sum(axis=0), 1), np.nan_to_num(estimates)
+    shares = known / np.where(estimable, known.sum(axis=0), 1)
+    estimates = np.nan_to_num(estimates)
     mean = (shares * estimates).sum(axis=0)
     se = np.sqrt((shares * (np.nan_to_num(errors) ** 2 + (estimates - mean) ** 2)).sum(axis=0))
     fixed = (notes == FIXED).all(axis=0) & (np.ptp(estimates, axis=0) == 0)

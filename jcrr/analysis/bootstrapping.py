@@ -57,7 +57,8 @@ def bootstrap(
         warn("The fit did not converge, so its bootstrap starts from estimates that may be wrong.")
 
     resampler = Resampler(fit, method == "parametric", int(seed), bool(reselect))
-    draws, sp = np.full((replicates, len(fit.theta)), np.nan), np.full((replicates, len(fit.sp)), np.nan)
+    draws = np.full((replicates, len(fit.theta)), np.nan)
+    sp = np.full((replicates, len(fit.sp)), np.nan)
     failures = [""] * replicates
     rows = _rows(resampler, replicates, client)
     with track("Bootstrap", replicates, show=progress) as advance, closing(rows):

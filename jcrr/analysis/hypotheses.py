@@ -91,7 +91,8 @@ def anodev(
     table["df"] = table["df"] if df is None else df
     table.loc["total"] = table.sum()
     table["mean"] = table["deviance"] / table["df"]
-    ratio, used = float(table["mean"].iloc[0] / table["mean"].iloc[1]), tuple(table["df"].iloc[:2].tolist())
+    ratio = float(table["mean"].iloc[0] / table["mean"].iloc[1])
+    used = tuple(table["df"].iloc[:2].tolist())
     notes = (
         _by_coefficients((constant, covariate, general), explained[0] / left[0], used) if df is None else ()
     )
@@ -130,7 +131,8 @@ def _differences(verb: str, *given: Fit) -> tuple[tuple[str, ...], list[tuple[fl
 
 
 def _step(name: str, reduced: Fit, general_name: str, general: Fit) -> tuple[float, float]:
-    deviance, df = 2 * (general.loglik - reduced.loglik), general.edf - reduced.edf
+    deviance = 2 * (general.loglik - reduced.loglik)
+    df = general.edf - reduced.edf
     if df < ROUNDING:
         raise ModelError(
             f"`{name}` and `{general_name}` both have {general.edf:.4g} parameters, so neither is a special "

@@ -66,7 +66,8 @@ def plot(
     is_surface = len(layout.numbers) == 2
     if is_surface and any(np.ptp(series.rug, axis=0).min() == 0 for series in layout.series):
         raise ModelError("A surface needs both variables to vary within each class. Give `x` one name.")
-    is_new, axes = not axes, axes or canvas.new_axes(len(groups), shared=not is_surface)
+    is_new = not axes
+    axes = axes or canvas.new_axes(len(groups), shared=not is_surface)
     for each, (title, group) in zip(axes, groups.items(), strict=True):
         if title:
             each.set_title(wording.literal(", ".join(title)), fontsize=10, loc="left")
@@ -76,7 +77,8 @@ def plot(
         pens = pens_for(each, [series.names[depth:] for series, _ in group], label, color)
         draw_panel(each, layout, group, pens, band is not None, rug)
     if is_surface:
-        colours, name = marks.surfaces(axes, drawn, layout.numbers, rug), wording.of_rate(result.model, rate)
+        colours = marks.surfaces(axes, drawn, layout.numbers, rug)
+        name = wording.of_rate(result.model, rate)
         _figure(axes[0]).colorbar(colours, ax=axes, label=wording.literal(name)).outline.set_linewidth(0)
     for each in axes[: 3 * is_new]:
         canvas.widen(each)

@@ -49,7 +49,8 @@ def profile(
         targets = [Target(Quantity(row[None])) for row in rows]
     if not fit.converged:
         warn("The fit did not converge, so its profile intervals cannot be trusted. See its summary.")
-    ends, notes = table[["lower", "upper"]].to_numpy(copy=True), table["note"].to_numpy(object, copy=True)
+    ends = table[["lower", "upper"]].to_numpy(copy=True)
+    notes = table["note"].to_numpy(object, copy=True)
     search = EndSearch(Profiler(fit), fit.c_hat * intervals.normal_quantile(level) ** 2)
     with track("Profiling", len(targets), show=progress) as advance:
         for at, target in enumerate(targets):

@@ -48,7 +48,8 @@ def _text(array: Any, full: bool) -> str:
         return array.to_string(index=False)
     import numpy as np
 
-    counts, release = array.iloc[:, lead:].to_numpy(), array.iloc[:, lead - 2].tolist()
+    counts = array.iloc[:, lead:].to_numpy()
+    release = array.iloc[:, lead - 2].tolist()
     column = {label: at + 1 for at, label in enumerate(array.columns[lead:])}
     wait = np.arange(1, counts.shape[1] + 1) - np.array([column.get(label, 0) for label in release])[:, None]
     waits = {f"+{lag}": (counts * (wait == lag)).sum(axis=1) for lag in range(1, LAGS + 1)}

@@ -54,7 +54,8 @@ class Designing:
         if self.releases is None or self.phi is None:
             raise JcrrError("Give a saved result, or a design: --releases 50,50,50,0 --phi 0.7 --p 0.5.")
         options = {name: _parsed(name, given) for name, given in stated(self).items()}
-        releases, occasions = options.pop("releases"), options.pop("n_occasions", None)
+        releases = options.pop("releases")
+        occasions = options.pop("n_occasions", None)
         if isinstance(releases, list) == (occasions is not None):
             raise JcrrError("Give --releases a number for each occasion, or one number with --n-occasions.")
         if occasions is not None and not 2 <= occasions <= limits.OCCASIONS:
@@ -135,7 +136,8 @@ def _law(flag: str, text: str) -> Any:
     name, unnamed, named = syntax.call(flag, text, "mass=Normal(20, 2)" if flag != "--age" else "Poisson(2)")
     if name not in DISTRIBUTIONS:
         raise JcrrError(f"{flag} has no distribution `{name}`. {suggest(name, DISTRIBUTIONS)}")
-    (method, *wanted), values = DISTRIBUTIONS[name], list(map(syntax.value, unnamed))
+    method, *wanted = DISTRIBUTIONS[name]
+    values = list(map(syntax.value, unnamed))
     wrong = JcrrError(f'{flag} has "{text}", which is no valid {name}({", ".join(wanted)}).')
     if named or len(values) != len(wanted) or any(isinstance(value, str) for value in values):
         raise wrong

@@ -63,7 +63,9 @@ def figures(result: Any) -> dict[str, Any]:
 
 
 def record(result: Any, ranking: Any, level: float) -> dict[str, Any]:
-    data, kind, fit = result.model.data, kind_of(result), getattr(result, "fit", result)
+    data = result.model.data
+    kind = kind_of(result)
+    fit = getattr(result, "fit", result)
     found = {
         "kind": kind,
         "data": {

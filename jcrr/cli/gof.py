@@ -36,7 +36,8 @@ def gof(
     test: Any
     if simulated:
         result, run = _result(file, modelling, fitting, running, reading)
-        test, converged = jcrr.gof(result, names, replicates=replicates, **run), result.converged
+        test = jcrr.gof(result, names, replicates=replicates, **run)
+        converged = result.converged
     else:
         test = jcrr.gof(reading.data(file), names)
     if files.STANDARD_OUTPUT not in (json, csv):

@@ -12,7 +12,9 @@ from jcrr.cli import syntax
 from jcrr.cli.flags import panel, stated
 from jcrr.errors import JcrrError, suggest
 
-of_model, of_fit, of_run = panel("The model"), panel("Fitting"), panel("Running")
+of_model = panel("The model")
+of_fit = panel("Fitting")
+of_run = panel("Running")
 PROCESS = "AR1(weight, by=sex)"
 
 

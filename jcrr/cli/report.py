@@ -44,7 +44,9 @@ def page(
     result: Any, ranking: Any, level: float, picture: Callable[[str], bytes], run: dict[str, Any]
 ) -> str:
     """`picture` draws a rate as a PNG."""
-    model, fit, session = result.model, getattr(result, "fit", result), console.current()
+    model = result.model
+    fit = getattr(result, "fit", result)
+    session = console.current()
     kind, tables = export.kind_of(result), export.rates(result, level)
     has_criteria = kind == "posterior" and not result.prior_only
     smoothing = fit.smoothing.dropna(axis=1, how="all")
@@ -102,7 +104,8 @@ def _goodness(fit: Any, candidates: list[Any], run: dict[str, Any]) -> dict[str,
         return {"title": f"No test could be made. {error}", "tables": [], "lines": []}
     tables = [test.tests]
     if tabular:
-        total, names = pd.DataFrame([test.total], ["Total"]), {"trap": "trap dependence"}
+        total = pd.DataFrame([test.total], ["Total"])
+        names = {"trap": "trap dependence"}
         tables = [pd.concat([test.tests, total]), test.signed.rename(index=names)]
     lines = [f"c-hat = {test.c_hat:.3f}"] * bool(np.isfinite(test.c_hat)) + [*getattr(test, "notes", ())]
     return {
@@ -134,14 +137,17 @@ def _table(frame: pd.DataFrame, index: str | None = None) -> Table:
     frame = summary.without_empty_notes(frame)
     shown = frame.iloc[:MOST_ROWS]
     variables = list(frame).index("estimate") if "estimate" in frame else 0
-    names, numeric = [str(name) for name in frame], [dtype.kind in "iuf" for dtype in frame.dtypes]
+    names = [str(name) for name in frame]
+    numeric = [dtype.kind in "iuf" for dtype in frame.dtypes]
     columns = [
         [level_name(x) if at < variables else _cell(names[at], x) for x in shown.iloc[:, at]]
         for at in range(len(names))
     ]
     names = [name if at < variables else TITLES.get(name, name) for at, name in enumerate(names)]
     if index is not None:
-        names, numeric, columns = [index, *names], [False, *numeric], [list(map(str, shown.index)), *columns]
+        names = [index, *names]
+        numeric = [False, *numeric]
+        columns = [list(map(str, shown.index)), *columns]
     return Table(names, numeric, [list(row) for row in zip(*columns, strict=True)], len(frame) - len(shown))
 
 

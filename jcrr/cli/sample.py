@@ -45,7 +45,8 @@ def sample(
     """Draw from a model's posterior by NUTS."""
     outputs.check(file, reading.occasions)
     options, data = stated(sampling), reading.data(file)
-    run, priors = running.begin(), syntax.pairs("--prior", options.pop("prior", None), EXAMPLE, _distribution)
+    run = running.begin()
+    priors = syntax.pairs("--prior", options.pop("prior", None), EXAMPLE, _distribution)
     model = modelling.model(data)
     outputs.check_plot([model])
     posterior = jcrr.sample(model, priors=priors, **options, **run)

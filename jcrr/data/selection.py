@@ -50,7 +50,8 @@ def _has(data: Encounters, name: str, wanted: tuple[Any, ...]) -> np.ndarray:
         fault = "varies with time" if name in data.varying else "is not in the data"
         raise DataError(f"`animals` uses {quoted(name)}, which {fault}. {suggest(name, columns)}")
     codes, distinct = pd.factorize(columns[name], use_na_sentinel=False)
-    present, texts = [cell_text(value) for value in distinct], [cell_text(value) for value in wanted]
+    present = [cell_text(value) for value in distinct]
+    texts = [cell_text(value) for value in wanted]
     if absent := sorted(set(texts) - set(present)):
         raise DataError(
             f"No animal has {quoted(absent[0])} as {quoted(name)}. {suggest(absent[0], present[:500])}"

@@ -91,7 +91,8 @@ def _lift_calls(body: str) -> tuple[str, dict[str, str]]:
     while match := re.compile(rf"{_NAME}\s*\(").search(masked, at):
         depth, end = 1, match.end()
         while depth and end < len(masked):
-            depth, end = depth + (masked[end] == "(") - (masked[end] == ")"), end + 1
+            depth = depth + (masked[end] == "(") - (masked[end] == ")")
+            end = end + 1
         call = syntax.written(syntax.parse(body[match.start() : end]))
         name = calls.setdefault(call, f"_call{len(calls)}_")
         out, at = out + body[at : match.start()] + name, end

@@ -83,7 +83,8 @@ class Variables:
         column = np.asarray(column, float).ravel()
         if kind == "environment":
             # Two years with the same weather stay two values, as quantile knots need.
-            codes, values = np.where(np.isnan(column), -1, np.arange(len(column))), column
+            codes = np.where(np.isnan(column), -1, np.arange(len(column)))
+            values = column
         else:
             codes, values = pd.factorize(column)
         return codes.astype(np.int32).reshape(shape) + 1, np.concatenate([[np.nan], values])
@@ -137,7 +138,8 @@ class Steps:
             kind = self.variables.covariates.get(name)
             if kind is None or not (missing := np.flatnonzero(self._coded(name)[0] == 0)).size:
                 continue
-            history, label = int(self.history[missing[0]]), data.labels[self.occasion[missing[0]]]
+            history = int(self.history[missing[0]])
+            label = data.labels[self.occasion[missing[0]]]
             animal = describe_history(data, history)
             if kind == "environment":
                 place, remedy = f"at time {label}", "Give its value in the `occasions` table"

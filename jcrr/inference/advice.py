@@ -74,7 +74,8 @@ def _cause(fit: Fit, found: Estimate) -> str:
     gains = spectrum.gains((point.score - penalty * point.z) @ spectrum.directions)
     worst = spectrum.directions[:, 0 if found.optimum.converged else gains.argmax()]
     at = int(np.argmax(np.abs(model.basis @ worst) / np.linalg.norm(model.basis, axis=1)))
-    name, owner = model.parameter_names[at], next(p for p in model.predictors.values() if at < p.columns.stop)
+    name = model.parameter_names[at]
+    owner = next(p for p in model.predictors.values() if at < p.columns.stop)
     if owner.link in ("log", "identity"):
         remedy = "Use the logit, or fix that cell."
         return f"`{name}` takes the rate to 0 or 1, where the {owner.link} link ends. {remedy}"

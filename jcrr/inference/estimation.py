@@ -95,7 +95,8 @@ def _improve(found: Estimate, optimum: Optimum, advance: Callable[..., None]) ->
 def _restart(found: Estimate, starts: int, seed: int, advance: Callable[..., None]) -> Estimate:
     """The other starts scatter each linear predictor about the first by 1 or so."""
     problem, random = found.problem, np.random.default_rng(seed)
-    penalty, spread = problem.penalty(found.sp), np.zeros(len(problem.start))
+    penalty = problem.penalty(found.sp)
+    spread = np.zeros(len(problem.start))
     for predictor in problem.model.predictors.values():
         bounded = predictor.link in ("log", "identity") or not predictor.is_probability
         spread[predictor.columns] = (0.2 if bounded else 1.0) / np.sqrt(max(len(predictor.design.names), 1))

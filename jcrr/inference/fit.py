@@ -66,10 +66,8 @@ class Fit(Summarised):
     @property
     def coef(self) -> pd.DataFrame:
         """On the scale of the link. An estimate with a `note` has no standard error."""
-        names, notes = (
-            pd.Index(self.model.parameter_names),
-            marking.of_coefficients(self.model, self.precision),
-        )
+        names = pd.Index(self.model.parameter_names)
+        notes = marking.of_coefficients(self.model, self.precision)
         se = np.where(notes == "", np.linalg.norm(self.model.basis @ self.root, axis=1), np.nan)
         theta, width = self.theta, intervals.normal_quantile(0.95) * se
         return pd.DataFrame(
@@ -80,7 +78,8 @@ class Fit(Summarised):
     @property
     def vcov(self) -> pd.DataFrame:
         """Where coefficients have a `note`, a generalised inverse, which holds for what is estimable."""
-        root, names = self.model.basis @ self.root, pd.Index(self.model.parameter_names)
+        root = self.model.basis @ self.root
+        names = pd.Index(self.model.parameter_names)
         return pd.DataFrame(root @ root.T, names, names)
 
     @cached_property
@@ -102,7 +101,8 @@ class Fit(Summarised):
         `band="simultaneous"` covers all the rows at once. `random=False` leaves out the random effects.
         """
         intervals.check(level, band)
-        cells, theta = request(self.model, rate, newdata, random=random), self.theta
+        cells = request(self.model, rate, newdata, random=random)
+        theta = self.theta
         rows = cells.scaled_jacobian(theta, self.model.basis)
         notes = marking.of_cells(cells, theta, rows, self.precision)
         return intervals.from_covariance(cells, theta, rows @ self.root, notes, level, band)

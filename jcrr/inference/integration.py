@@ -17,7 +17,9 @@ def check(problem: Problem, point: Point) -> tuple[float, np.ndarray | None]:
     low, high, count = grid[0], grid[-1], len(grid)
     covariate = problem.model.unobserved
     assert covariate is not None
-    recorded, margin, predictors = covariate.examples, (high - low) / 4, problem.model.predictors
+    recorded = covariate.examples
+    margin = (high - low) / 4
+    predictors = problem.model.predictors
     wider = min(low, recorded[0]) - margin, max(high, recorded[-1]) + margin
 
     def loglik(ends: tuple[float, float]) -> float:

@@ -31,7 +31,9 @@ def from_covariance(
     request: Request, theta: np.ndarray, root: np.ndarray, notes: np.ndarray, level: float, band: str
 ) -> pd.DataFrame:
     """Wald intervals on the scale of the link, back-transformed. `root @ root.T` is the cells' covariance."""
-    eta, se, usable = request.linear(theta), np.linalg.norm(root, axis=1), notes == ""
+    eta = request.linear(theta)
+    se = np.linalg.norm(root, axis=1)
+    usable = notes == ""
     critical = normal_quantile(level)
     if band == "simultaneous" and (varies := usable & (se > 0)).any():
         draws = np.random.default_rng(0).standard_normal((BAND_DRAWS, root.shape[1]))
@@ -55,7 +57,8 @@ def from_draws(
     A simultaneous band stretches the pointwise one about the median, on the scale of the link, until `level`
     of the draws lie wholly inside it (Michelot et al. 2016, section 3.1).
     """
-    notes, size = plain_notes(request) if notes is None else notes, max(AT_ONCE // len(draws), 1)
+    notes = plain_notes(request) if notes is None else notes
+    size = max(AT_ONCE // len(draws), 1)
     if len(notes) > size:
         if band == "simultaneous":
             raise ModelError(f"A simultaneous band covers at most {size:,} cells. Pass fewer as `newdata`.")
@@ -69,7 +72,8 @@ def from_draws(
         stretch = max(
             1.0, float(np.quantile(((eta - middle)[:, varies] / room).max(axis=1), level, method="higher"))
         )
-        lower, upper = middle + stretch * (lower - middle), middle + stretch * (upper - middle)
+        lower = middle + stretch * (lower - middle)
+        upper = middle + stretch * (upper - middle)
     inverse = request.link.inverse
     centre = np.where(np.isnan(request.fixed), inverse(middle), request.fixed)
     centre = centre if estimate is None else request.values(estimate)

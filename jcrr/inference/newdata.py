@@ -95,7 +95,8 @@ def _convert(name: str, column: pd.Series, like: Any, new_levels: bool) -> Any:
                 f"`{name}` is a number in the data, but not in `newdata`. Give numbers."
             ) from None
     codes, levels = pd.factorize(column)
-    given, known = [level_name(level) for level in levels], level_names(like)
+    given = [level_name(level) for level in levels]
+    known = level_names(like)
     # Ages are not a closed list: which of them occur depends on the rate.
     if name == "age" and pd.api.types.is_numeric_dtype(column):
         return pd.Categorical(column.to_numpy())

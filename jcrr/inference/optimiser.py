@@ -61,7 +61,9 @@ def _newton_step(
     # It goes by a step's length in z, so a stiff penalty does not slow the coefficients that it holds.
     damping = 0.2 * np.linalg.norm(slopes) * spectrum.directions.T @ spectrum.directions
     along = np.linalg.solve(np.diag(np.abs(spectrum.sizes) + 1e-10) + damping, slopes)
-    step, promised, loss = spectrum.directions @ along, slopes @ along, point.loss(penalty)
+    step = spectrum.directions @ along
+    promised = slopes @ along
+    loss = point.loss(penalty)
     noise, length = 1e-14 * abs(loss), 1.0
     while (
         reached := problem.loss(point.z + length * step, penalty)
@@ -82,7 +84,8 @@ def inside(problem: Problem, penalty: np.ndarray, point: Point) -> np.ndarray:
     spectrum = Spectrum.of(point.information, penalty)
     flat = np.abs(spectrum.sizes) < FLAT
     if flat.any():
-        outwards, most = spectrum.part(point.z - problem.start, flat), point.loss(penalty) + 0.1 * flat.sum()
+        outwards = spectrum.part(point.z - problem.start, flat)
+        most = point.loss(penalty) + 0.1 * flat.sum()
         for share in (0.95, 0.9, 0.85, 0.8, 0.7, 0.6, 0.5, 0.3):
             if problem.loss(point.z - share * outwards, penalty) < most:
                 return point.z - share * outwards

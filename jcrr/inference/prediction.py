@@ -72,7 +72,8 @@ class MoveRequest(Request):
 
     def _split(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The shares, then the wanted one's probability and its complement, each without cancellation."""
-        shares, wanted = self._softmax(theta), np.arange(self.shares.shape[1]) == self.to[:, None]
+        shares = self._softmax(theta)
+        wanted = np.arange(self.shares.shape[1]) == self.to[:, None]
         own, others = (self.left * (shares * part).sum(axis=-1) for part in (wanted, ~wanted))
         return shares, np.maximum(own, 1e-300), np.maximum(others + (1 - self.left), 1e-300)
 
@@ -111,11 +112,9 @@ def _rows(
     # Cells are fixed by the conditions whose variables were given; without them the curve itself is meant.
     fixed = predictor.knowing(frame).fixed(frame, size)
     free = np.flatnonzero(np.isnan(fixed))
-    matrix, unknown, part = (
-        np.zeros((size, len(predictor.design.names))),
-        np.zeros(size, bool),
-        take(frame, free),
-    )
+    matrix = np.zeros((size, len(predictor.design.names)))
+    unknown = np.zeros(size, bool)
+    part = take(frame, free)
     matrix[free] = predictor.design.matrix(part, len(free), random=random)
     unknown[free] = predictor.design.unknown(part, len(free)) | (not predictor.design.names)
     if not np.isfinite(matrix).all():
@@ -127,16 +126,16 @@ def _rows(
 
 
 def _moves(table: pd.DataFrame, predictor: Predictor, frame: Frame, random: bool) -> MoveRequest:
-    size, count, to = len(table), len(frame["to"].categories), frame["to"].codes.astype(int)
+    size = len(table)
+    count = len(frame["to"].categories)
+    to = frame["to"].codes.astype(int)
     spread = take(frame, np.repeat(np.arange(size), count))
     spread["to"] = pd.Categorical.from_codes(np.tile(np.arange(count), size), dtype=frame["to"].dtype)
     matrix, fixed, unknown = (
         a.reshape(size, count, *a.shape[1:]) for a in _rows(predictor, spread, size * count, random)
     )
-    shares, left = (
-        np.isnan(fixed) | stays(spread).reshape(size, count),
-        np.maximum(1 - np.nansum(fixed, axis=1), 0),
-    )
+    shares = np.isnan(fixed) | stays(spread).reshape(size, count)
+    left = np.maximum(1 - np.nansum(fixed, axis=1), 0)
     settled = np.where((shares.sum(axis=1) == 1) | (left < 1e-12), left, np.nan)
     own = np.where(shares[np.arange(size), to], settled, fixed[np.arange(size), to])
     return MoveRequest(table, predictor, matrix, own, unknown.sum(axis=1) > 0, shares, left, to)

@@ -78,5 +78,6 @@ class Refitter:
             sp = self.sp if replicate.sp is None else replicate.sp
             penalty = self.problem.penalty(sp)
             if latest is None or not np.array_equal(sp, latest):
-                latest, whitening = sp, Spectrum.of(self.information, penalty).whitening()
+                latest = sp
+                whitening = Spectrum.of(self.information, penalty).whitening()
             yield batch.Task(self.problem_of(replicate), penalty, self.start, whitening)

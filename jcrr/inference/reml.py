@@ -46,7 +46,8 @@ class Criterion:
     @classmethod
     def at(cls, problem: Problem, point: Point, sp: np.ndarray) -> "Criterion":
         free = problem.model.is_open
-        weights, given = problem.penalty_weights[free], problem.penalty(sp * ~free)
+        weights = problem.penalty_weights[free]
+        given = problem.penalty(sp * ~free)
         own, whole = weights.any(axis=0), point.information
         # The other coefficients are integrated out first.
         spectrum = Spectrum.of(whole[np.ix_(~own, ~own)], given[~own])
@@ -126,16 +127,20 @@ def select(
     optimum = maximise(problem, problem.penalty(sp), point)
     if not free.any():
         return optimum, sp, True
-    moved, previous, damping = np.zeros(free.sum()), np.zeros(free.sum()), np.ones(free.sum())
+    moved = np.zeros(free.sum())
+    previous = np.zeros(free.sum())
+    damping = np.ones(free.sum())
     for turn in range(ROUNDS):
         if not np.isfinite(optimum.decrement):
             break
         advance(note=f"smoothness, round {turn + 1}")
-        criterion, log_sp = Criterion.at(problem, optimum.point, sp), np.log(sp[free])
+        criterion = Criterion.at(problem, optimum.point, sp)
+        log_sp = np.log(sp[free])
         # Far up, the criterion is level, and a term that had become a straight line could never bend again.
         tries = (log_sp, np.minimum(log_sp, criterion.highest - 12))
         better = max((criterion.maximise(start) for start in tries), key=lambda found: round(found[1], 4))[0]
-        step, change = better - log_sp, np.abs(criterion.evaluate(better)[3] - criterion.evaluate(log_sp)[3])
+        step = better - log_sp
+        change = np.abs(criterion.evaluate(better)[3] - criterion.evaluate(log_sp)[3])
         if (change * damping).max() < SETTLED:
             return optimum, sp, bool(change.max() < 0.1)
         swings = (step * previous < 0) & (np.abs(step) > 0.7 * np.abs(previous)) & (change > SETTLED)
@@ -144,7 +149,8 @@ def select(
         # Near the fixed point the steps shrink by a steady ratio, so a secant goes most of the way at once.
         steady = (np.abs(previous) < 1) & (moved * (previous - step) > 0)
         gain = np.clip(np.divide(moved, previous - step, out=np.ones_like(step), where=steady), 0.3, 3)
-        moved, previous = np.minimum(gain, np.where(damping < 1, damping, np.inf)) * step, step
+        moved = np.minimum(gain, np.where(damping < 1, damping, np.inf)) * step
+        previous = step
         sp[free] = np.exp(log_sp + moved)
         optimum = maximise(problem, problem.penalty(sp), optimum.point)
     return optimum, sp, False

@@ -63,10 +63,8 @@ def search(
         best = best_of(product(*grids))
     else:
         pairs = zip(grids, refitter.sp[free], strict=True)
-        best, before = (
-            tuple(min(grid, key=lambda value: abs(math.log(value / sp))) for grid, sp in pairs),
-            None,
-        )
+        best = tuple(min(grid, key=lambda value: abs(math.log(value / sp))) for grid, sp in pairs)
+        before = None
         while best != before:
             before = best
             for at, grid in enumerate(grids):
@@ -104,7 +102,8 @@ def held_out(problem: Problem, selection: Selection) -> list[np.ndarray]:
     if is_array(data):
         every = np.arange(len(animals))
         return [animals * np.isin(every, rows) for rows in problem.model.variables.cohorts()]
-    random, total = np.random.default_rng(selection.seed), int(animals.sum())
+    random = np.random.default_rng(selection.seed)
+    total = int(animals.sum())
     if selection.folds > total:
         raise ModelError(f"`folds` is {selection.folds}, but there are only {total} animals. Lower it.")
     if selection.holdout is not None:

@@ -89,7 +89,8 @@ def rate_tables(model: Model, predict: Callable[[str], pd.DataFrame]) -> Iterato
 
 def _by_class(model: Model, rate: str, table: pd.DataFrame) -> pd.DataFrame:
     """With `bins(Age, ...)`, a row for each class in place of one for each age."""
-    predictor, names = model.predictors[rate], list(table.columns[: list(table).index("estimate")])
+    predictor = model.predictors[rate]
+    names = list(table.columns[: list(table).index("estimate")])
     parts = {name: Expression(f"`{name}`") for name in predictor.fix_variables}
     for term in predictor.design.terms:
         classes = term.levels.factors if isinstance(term, Parametric) else ()

@@ -21,7 +21,8 @@ def log_histories(
     events = jnp.asarray(events, jnp.int32)
     shape = events.shape[0], events.shape[1] - 1
     alive, interval = events == ALIVE, jnp.arange(shape[1])[None]
-    first, last = alive.argmax(axis=1)[:, None], shape[1] - alive[:, ::-1].argmax(axis=1)[:, None]
+    first = alive.argmax(axis=1)[:, None]
+    last = shape[1] - alive[:, ::-1].argmax(axis=1)[:, None]
     followed = (interval >= first) & ~(jnp.broadcast_to(removed, shape[:1])[:, None] & (interval >= last))
     rates = [jnp.asarray(rate, jnp.result_type(float)) for rate in (phi, p, r)]
     logs = [jnp.broadcast_to(safe_log(x), shape)[..., None] for rate in rates for x in (rate, 1 - rate)]

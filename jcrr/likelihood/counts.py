@@ -34,11 +34,14 @@ class Counts(NamedTuple):
         """By Louis's identity: the curvature of each factor times its expected count, plus the variance of
         the score between dying unseen and living unseen, summed over the nodes.
         """
-        eta, design = self.table.gather(self.matrix @ z), self.table.gather(self.matrix)[:, 0]
-        logs, (slopes, bends) = self.table.log_factors(eta)[:, 0], self.table.slopes(eta)
+        eta = self.table.gather(self.matrix @ z)
+        design = self.table.gather(self.matrix)[:, 0]
+        logs = self.table.log_factors(eta)[:, 0]
+        slopes, bends = self.table.slopes(eta)
         terms = pick(logs, self.factors).sum(axis=-1)
         log_chi, backwards = jax.vjp(self._log_chi, terms)
-        seen, unseen = counts[: len(logs)], counts[len(logs) :].reshape(log_chi.shape)
+        seen = counts[: len(logs)]
+        unseen = counts[len(logs) :].reshape(log_chi.shape)
         (visits,) = backwards(unseen)
         expected = (seen + sum_by(self.factors, jnp.stack([visits, visits], axis=-1), len(logs)))[:, None]
         dies = jnp.exp(terms[..., 0] - log_chi)

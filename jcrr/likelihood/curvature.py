@@ -32,7 +32,8 @@ class Scores(NamedTuple):
 
 
 def derivatives(kernel: "Segments", z: Array, counts: Array) -> tuple[Array, Array, Array]:
-    eta, designs = kernel.predictors(kernel.matrix @ z), kernel.predictors(kernel.matrix)
+    eta = kernel.predictors(kernel.matrix @ z)
+    designs = kernel.predictors(kernel.matrix)
     rest = passes.backwards(kernel, *kernel.factors(eta))
     visits = passes.forwards(kernel, rest, counts)
     known, hidden, moments = visits.expected
@@ -95,7 +96,9 @@ class Local(NamedTuple):
 def _sweep(kernel: "Segments", rest: Rest, visits: Visits, scores: Scores) -> tuple[Sweep, Array]:
     """The sweep, and the gradient of each leap's log-probability."""
     features, landings, nodes, leaps = kernel.dynamics.features, kernel.landings, kernel.nodes, kernel.leaps
-    factors, count, width = passes.all_factors(kernel), len(landings.kind), features.shape[1]
+    factors = passes.all_factors(kernel)
+    count = len(landings.kind)
+    width = features.shape[1]
     slopes = [pick(scores.slopes, factors[:, which]) for which in range(4)]
     of_phi = rest.go * rest.ahead * slopes[SURVIVE] + rest.stop * slopes[DIE]
     local = Local(
@@ -131,11 +134,9 @@ def _sweep(kernel: "Segments", rest: Rest, visits: Visits, scores: Scores) -> tu
 
     def move(sweep: Sweep, now: tuple) -> tuple[Sweep, None]:
         at, local, go, leaving, then, matrix = now
-        moves, kind, later = (
-            pick(rest.matrices, matrix),
-            pick(nodes.kinds, matrix),
-            pick(sweep.gradients, then),
-        )
+        moves = pick(rest.matrices, matrix)
+        kind = pick(nodes.kinds, matrix)
+        later = pick(sweep.gradients, then)
         ends = jnp.einsum(
             "tsbh,tgh->tsgb", pick(rest.nodes, then)[:, :, None] * features.T[None, None], moves
         )

@@ -56,11 +56,9 @@ class Diffusion:
         *moving, mean, log_sd = jnp.unstack(eta + self.offset, axis=1)
         pairs = zip((jnp.zeros_like(mean), mean, log_sd), self.step(jnp, self.interval, *moving), strict=True)
         slope, shift, log_sd = (jnp.where(self.is_initial, first, later) for first, later in pairs)
-        shift, precision, zero = (
-            shift + (slope - 1) * self.centre,
-            jnp.exp(-2 * log_sd),
-            jnp.zeros_like(slope),
-        )
+        shift = shift + (slope - 1) * self.centre
+        precision = jnp.exp(-2 * log_sd)
+        zero = jnp.zeros_like(slope)
         constant = -0.5 * precision * shift**2 - log_sd - 0.5 * math.log(2 * math.pi)
         entries = [
             *(constant, precision * shift, -0.5 * precision),

@@ -119,7 +119,9 @@ def read(buffer: Array, at: Array, shape: tuple[int, ...]) -> Array:
 def backwards(kernel: "Segments", logs: Array, hidden_logs: Array, natural: Array) -> Rest:
     features, spacing = kernel.dynamics.features, kernel.dynamics.spacing
     direct, landings, leaps, tails = kernel.direct, kernel.landings, kernel.leaps, kernel.tails
-    rates, factors, count = jnp.exp(hidden_logs), all_factors(kernel), len(landings.kind)
+    rates = jnp.exp(hidden_logs)
+    factors = all_factors(kernel)
+    count = len(landings.kind)
     arrive, survive, die, report = (pick(rates, factors[:, which]) for which in range(4))
     stop, go = arrive * die * report, arrive * survive
     landed = jnp.exp((pick(natural, landings.kind) * landings.end[:, None]).sum(axis=2) @ features.T)
@@ -132,7 +134,8 @@ def backwards(kernel: "Segments", logs: Array, hidden_logs: Array, natural: Arra
     ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         at, stop, log_stop, go, then, matrix = now
         ahead = jnp.einsum("tsh,tgh->tsg", pick(done[0], then), pick(matrices, matrix))
-        log_later, log_onward = pick(done[1], then), safe_log(jax.lax.stop_gradient(go * ahead).max(axis=-1))
+        log_later = pick(done[1], then)
+        log_onward = safe_log(jax.lax.stop_gradient(go * ahead).max(axis=-1))
         log_scale = jnp.maximum(log_stop, log_later + log_onward)
         # Zero times a huge ratio of scales must stay zero.
         ratios = jnp.exp(jnp.minimum(jnp.stack([-log_scale, log_later - log_scale], axis=-1), 350.0))
@@ -171,7 +174,10 @@ def backwards(kernel: "Segments", logs: Array, hidden_logs: Array, natural: Arra
 
 def forwards(kernel: "Segments", rest: Rest, counts: Array) -> Visits:
     features, direct, landings = kernel.dynamics.features, kernel.direct, kernel.landings
-    leaps, tails, count, size = kernel.leaps, kernel.tails, len(kernel.landings.kind), rest.sizes[0]
+    leaps = kernel.leaps
+    tails = kernel.tails
+    count = len(kernel.landings.kind)
+    size = rest.sizes[0]
     cuts = [size, size + len(direct.kind), size + len(direct.kind) + len(leaps.kind)]
     known, n_direct, n_leaps, n_tails = jnp.split(counts, cuts)
     survived, then = n_tails * rest.survives, targets(kernel, leaps.then)

@@ -104,7 +104,8 @@ class Plain(NamedTuple):
         if dynamics is None or self.hidden_table is None:
             return one_state
         hidden_logs = self.hidden_table.log_factors(self.hidden_table.gather(linear))
-        natural, width = dynamics.natural(add_rows(linear, dynamics.rows)), len(dynamics.features)
+        natural = dynamics.natural(add_rows(linear, dynamics.rows))
+        width = len(dynamics.features)
 
         def many_values(history: History) -> Array:
             def features(t: Array) -> Float[Array, "slot feature"]:

@@ -15,10 +15,8 @@ from jcrr.model.assembly import Assembly
 
 
 def log_likelihood(assembly: Assembly, unscaling: np.ndarray, theta: Any, weights: Any) -> Array:
-    theta, scaled = (
-        _vector("theta", theta, len(unscaling), "each of `parameter_names`"),
-        assembly.pad(unscaling.T),
-    )
+    theta = _vector("theta", theta, len(unscaling), "each of `parameter_names`")
+    scaled = assembly.pad(unscaling.T)
     if weights is None:
         return _in_double(lambda x: _total(assembly.objective, x @ scaled), theta)
     weights = _vector("weights", weights, len(assembly.weights), "each history")
@@ -26,10 +24,8 @@ def log_likelihood(assembly: Assembly, unscaling: np.ndarray, theta: Any, weight
 
 
 def log_histories(assembly: Assembly, unscaling: np.ndarray, theta: Any) -> Array:
-    theta, scaled = (
-        _vector("theta", theta, len(unscaling), "each of `parameter_names`"),
-        assembly.pad(unscaling.T),
-    )
+    theta = _vector("theta", theta, len(unscaling), "each of `parameter_names`")
+    scaled = assembly.pad(unscaling.T)
     return _in_double(lambda x: possible(_each(assembly, x @ scaled)), theta)
 
 

@@ -51,7 +51,8 @@ class Model:
         self.data = data
         self.grid: np.ndarray | None = None
         self.specification = specify(data, {"phi": phi, "p": p, "r": r, "psi": psi}, process, link, fix, form)
-        self.variables, self.unobserved = Variables(data), find_unobserved(data, process)
+        self.variables = Variables(data)
+        self.unobserved = find_unobserved(data, process)
         crude = starting.crude_rates(data)
         declared = learning.declare(self.specification, self.variables, self.unobserved, crude)
         self.stretches = self._follow(declared, [])

@@ -38,7 +38,8 @@ def padded_shape(leaves: Sequence[Any], least: int) -> tuple[int, ...]:
     first = leaves[0]
     if not isinstance(first, Ragged):
         return np.shape(first)
-    shape, size = list(first.array.shape), max(leaf.array.shape[first.axis] for leaf in leaves) // first.per
+    shape = list(first.array.shape)
+    size = max(leaf.array.shape[first.axis] for leaf in leaves) // first.per
     step = max(first.step or 1, 1 << max(size.bit_length() - 3, 0))
     shape[first.axis] = (round_up(size, step) if first.step else bucket(size, least)) * first.per
     return tuple(shape)
@@ -52,7 +53,8 @@ def stack(chunks: list[Any], least: int) -> Any:
     stacked = jax.tree.map(lambda *leaves: _room(leaves, least), *chunks)
     while chunks:
         for leaf, out in zip(jax.tree.leaves(chunks.pop()), jax.tree.leaves(stacked), strict=True):
-            array, own = np.asarray(getattr(leaf, "array", leaf)), out[len(chunks), ...]
+            array = np.asarray(getattr(leaf, "array", leaf))
+            own = out[len(chunks), ...]
             if isinstance(leaf, Ragged) and array.size:
                 own[...] = array.take([0], axis=leaf.axis)
             own[tuple(slice(size) for size in array.shape)] = array

@@ -16,7 +16,9 @@ def on_other_histories(model: Model) -> Model | None:
 
     None if they would need a covariate's value, or a level, that the data lack.
     """
-    data, variables, random = model.data, model.variables, np.random.default_rng(0)
+    data = model.data
+    variables = model.variables
+    random = np.random.default_rng(0)
     names = {name for predictor in model.predictors.values() for name in predictor.variables}
     if model.specification.process is not None or names & set(data.varying):
         return None
@@ -30,12 +32,15 @@ def on_other_histories(model: Model) -> Model | None:
     marked = np.flatnonzero(released(data))
     kinds = marked[distinct([code[marked] for code in codes], len(marked))[1]]
     # Each kind of animal ends at each later occasion, alive or dead, after no, some or all captures between.
-    shares, fates = (0.0, 0.5, 1.0) * max(len(data.state_names), 1), (ALIVE, DEAD)[: 1 + data.has_recoveries]
+    shares = (0.0, 0.5, 1.0) * max(len(data.state_names), 1)
+    fates = (ALIVE, DEAD)[: 1 + data.has_recoveries]
     most = MOST_CELLS // (data.n_occasions**2 * len(shares) * len(fates)) + 1
     grids = np.meshgrid(random.permutation(kinds)[:most], np.arange(data.n_occasions), shares, fates)
     kept = grids[1] >= data.first[grids[0]] + (grids[3] == DEAD)
     row, end, share, fate = (grid[kept][: MOST_CELLS // data.n_occasions, None] for grid in grids)
-    occasion, first, row = np.arange(data.n_occasions), data.first[row], row[:, 0]
+    occasion = np.arange(data.n_occasions)
+    first = data.first[row]
+    row = row[:, 0]
     between = (occasion > first) & (occasion < end) & (random.random((len(row), len(occasion))) < share)
     events = np.where(occasion == end, fate, np.where(between, ALIVE, UNSEEN))
     closed = np.where(events == DEAD, data.unsearched[row], data.unsampled[row] | (not data.has_recaptures))

@@ -101,7 +101,8 @@ class Predictor:
         known = [name for name in self.fix_variables if name not in hidden]
         index, rows = steps.distinct(known)
         steps[rows].require(self.name, known)
-        frame, width = steps[rows].frame(self.fix_variables, hidden), width_of(hidden)
+        frame = steps[rows].frame(self.fix_variables, hidden)
+        width = width_of(hidden)
         return self.fixed(frame, len(rows) * width).reshape(-1, width)[index]
 
     def linear(self, frame: Frame, size: int, theta: np.ndarray) -> np.ndarray:

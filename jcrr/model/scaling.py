@@ -35,7 +35,8 @@ def basis(
     whole = np.zeros((len(penalised), len(penalised)))
     for name, matrix in typical.items():
         predictor, matrix = predictors[name], matrix / np.sqrt(len(matrix))
-        held, block = penalised[predictor.columns], np.zeros((matrix.shape[1],) * 2)
+        held = penalised[predictor.columns]
+        block = np.zeros((matrix.shape[1],) * 2)
         free, norms = np.flatnonzero(~held), np.linalg.norm(matrix, axis=0)
         norms = np.where(norms > 0, norms, 1.0)
         triangle = np.linalg.qr(

@@ -45,7 +45,8 @@ def start(
 
 def crude_rates(data: Encounters) -> dict[str, float]:
     counts, captures = data.counts, (data.events == ALIVE).sum(axis=1)
-    recaptures, dead = counts @ (captures - 1), (data.events == DEAD).any(axis=1)
+    recaptures = counts @ (captures - 1)
+    dead = (data.events == DEAD).any(axis=1)
     passed = counts @ (data.last - data.first)
     if data.layout == "marray":
         p = (recaptures + 1) / (passed + 2)
@@ -83,19 +84,20 @@ def _process(
     """For each parameter of the process, some steps and a guess of its linear predictor at each."""
     data, process = variables.data, covariate.process
     history, occasion = np.nonzero(covariate.recorded)
-    values, log_spread = (
-        covariate.values[history, occasion],
-        np.log(covariate.values[history, occasion].std()),
-    )
+    values = covariate.values[history, occasion]
+    log_spread = np.log(covariate.values[history, occasion].std())
     pairs = np.flatnonzero(np.diff(history) == 0)
     adjacent = pairs[occasion[pairs + 1] == occasion[pairs] + 1]
     pairs = adjacent if len(adjacent) >= ENOUGH else pairs
     if len(pairs) < 3:
         pairs = np.flatnonzero(occasion < data.n_occasions - 1)
-        ends, elapsed = np.roll(values[pairs], 1), np.full(len(pairs), data.intervals.mean())
+        ends = np.roll(values[pairs], 1)
+        elapsed = np.full(len(pairs), data.intervals.mean())
     else:
-        ends, elapsed = values[pairs + 1], data.times[occasion[pairs + 1]] - data.times[occasion[pairs]]
-    steps, names = Steps(variables, history[pairs], occasion[pairs]), list(process.parameters())
+        ends = values[pairs + 1]
+        elapsed = data.times[occasion[pairs + 1]] - data.times[occasion[pairs]]
+    steps = Steps(variables, history[pairs], occasion[pairs])
+    names = list(process.parameters())
     kind = steps.distinct(name for part in names for name in predictors[part].variables)[0]
     guess = np.tile(process.guess(values[pairs], ends, elapsed), (len(pairs), 1))
     for common in np.flatnonzero(np.bincount(kind) >= ENOUGH):

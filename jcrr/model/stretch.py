@@ -54,7 +54,9 @@ def follow(
     variables: Variables, histories: np.ndarray, p: Predictor, unobserved: Unobserved | None
 ) -> Stretch:
     data = variables.data
-    first, last, final = data.first[histories], data.last[histories], data.n_occasions - 1
+    first = data.first[histories]
+    last = data.last[histories]
+    final = data.n_occasions - 1
     dead = data.events[histories] == DEAD
     recovered = dead.any(axis=1)
     end = np.where(recovered, dead.argmax(axis=1), np.where(data.removed[histories], last, final))

@@ -39,7 +39,8 @@ class Matrix:
     """Collects the rows of one chunk, in the scaled coordinates. Row 0 is zero."""
 
     def __init__(self, basis: np.ndarray, size: int, parts: int) -> None:
-        self.basis, self.parts = np.pad(basis, ((0, 0), (0, size - len(basis)))), parts
+        self.basis = np.pad(basis, ((0, 0), (0, size - len(basis))))
+        self.parts = parts
         self.blocks = [np.zeros((1, size))]
 
     def finish(self) -> Any:
@@ -49,7 +50,8 @@ class Matrix:
         """A rate is 0 where it is not `active`."""
         fixed = np.zeros((len(cells), width_of(hidden)))
         fixed[active] = predictor.fixed_at(cells[active], hidden)
-        free, rows = np.isnan(fixed).any(axis=1), np.zeros((*fixed.shape, self.parts), np.int32)
+        free = np.isnan(fixed).any(axis=1)
+        rows = np.zeros((*fixed.shape, self.parts), np.int32)
         for part, group in enumerate(predictor.groups):
             rows[free, :, part] = self._add(predictor, group, cells[free], hidden)
         return Tabulated(rows, fixed)
@@ -58,7 +60,8 @@ class Matrix:
         terms = [predictor.design.terms[at] for at in group]
         names = variables_of(terms)
         hidden = hidden if set(hidden) & set(names) else {}
-        known, width = [name for name in names if name not in hidden], width_of(hidden)
+        known = [name for name in names if name not in hidden]
+        width = width_of(hidden)
         index, rows = cells.distinct(known)
         cells[rows].require(predictor.name, known)
         columns = np.concatenate([np.r_[predictor.design.slices[at]] for at in group]) + predictor.offset

@@ -103,7 +103,9 @@ class States:
         firsts: Steps,
         grid: np.ndarray | None,
     ) -> tuple[Dynamics, np.ndarray, np.ndarray]:
-        psi, pairs, count = predictors["psi"], state_pairs(self.examples), len(self.examples)
+        psi = predictors["psi"]
+        pairs = state_pairs(self.examples)
+        count = len(self.examples)
         kind, rows = moves.distinct(name for name in psi.variables if name not in pairs)
         table = matrix.tabulate(psi, moves[rows], pairs, np.ones(len(rows), bool))
         totals = np.nansum(table.fixed.reshape(-1, count, count), axis=2).max(axis=0, initial=0)
@@ -178,10 +180,8 @@ class Covariate:
         initial_kind, initial_rows = firsts.distinct(name for part in starting for name in part.variables)
         cells = Steps.join([moves[rows], firsts[initial_rows]])
         is_initial = np.arange(len(cells)) >= len(rows)
-        rows, offset = (
-            np.zeros((len(cells), len(moving) + 2, matrix.parts), np.int32),
-            np.zeros(len(moving) + 2),
-        )
+        rows = np.zeros((len(cells), len(moving) + 2, matrix.parts), np.int32)
+        offset = np.zeros(len(moving) + 2)
         for at, part in enumerate([*moving, *starting]):
             rows[:, at] = matrix.tabulate(part, cells, {}, is_initial == (at >= len(moving))).rows[:, 0]
             offset[at] = 0.0 if isinstance(part.formula, str) else LINKS[part.link].forward(part.formula)

@@ -60,10 +60,12 @@ def rate_from(name: str, given: Any, link: str, variables: Variables, axes: Axes
         matrices = _matrices(numbers(name, given, link), data.n_occasions - 1, len(data.state_names))
         rate = Rate(name, ("time", *moves), partial(_index, matrices, ("time", *moves)))
     else:
-        array, at_capture = numbers(name, given, link), name.startswith("initial")
+        array = numbers(name, given, link)
+        at_capture = name.startswith("initial")
         if name == "p" and array.shape[-1:] == (data.n_occasions,):
             array = array[..., 1:]
-        length, along = data.n_occasions - (not at_capture), "occasion" if at_capture else "interval"
+        length = data.n_occasions - (not at_capture)
+        along = "occasion" if at_capture else "interval"
         array = spread(name, array, axes, length, along)
         array = np.insert(array, 0, 0.0, axis=-1) if name == "p" else array
         rate = Rate(name, (*axes, "time"), partial(_index, array, (*axes, "time")))

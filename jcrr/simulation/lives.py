@@ -43,11 +43,14 @@ def live(population: Population, rng: np.random.Generator) -> tuple[Encounters, 
     data, lookups, process = population.data, population.lookups, population.process
     check_size(int(data.counts.sum()), data.n_occasions)
     source = np.repeat(population.like, data.counts)
-    first, released, every = data.first[source], population.released[source], np.arange(len(source))
+    first = data.first[source]
+    released = population.released[source]
+    every = np.arange(len(source))
     events = np.zeros((len(source), data.n_occasions), np.int8)
     events[every, first] = ALIVE
     alive, removed = events == ALIVE, removed_at_marking(data)[source]
-    hidden, recorded = _first_values(population, source, rng), np.zeros_like(alive)
+    hidden = _first_values(population, source, rng)
+    recorded = np.zeros_like(alive)
     recorded[every, first] = population.first_recorded[source]
 
     now = every[:0]

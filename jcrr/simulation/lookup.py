@@ -42,7 +42,8 @@ class Lookup:
             if self.rate.name == "psi":
                 table = table.reshape(*table.shape[:2], -1, len(self.variables.data.state_names))
             return self._whole(table[cell[history, interval], trap * (table.shape[1] - 1), value], interval)
-        steps, rates = self._steps(history, np.full(len(history), interval)), np.zeros(len(history))
+        steps = self._steps(history, np.full(len(history), interval))
+        rates = np.zeros(len(history))
         if (active := self._active(steps)).any():
             steps = steps[active]
             steps.require(self.rate.name, self._known)
@@ -68,7 +69,8 @@ class Lookup:
     @cached_property
     def _table(self) -> tuple[np.ndarray, np.ndarray]:
         """The cell of each [history, interval], and the rate at each [cell, trap, hidden value]."""
-        data, hidden = self.variables.data, self.hidden if self.uses_hidden else {}
+        data = self.variables.data
+        hidden = self.hidden if self.uses_hidden else {}
         row, interval = np.nonzero(np.arange(data.n_occasions - 1) >= data.first[self.histories, None])
         steps = self._steps(self.histories[row], interval)
         steps = steps[self._active(steps)]

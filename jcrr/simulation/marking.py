@@ -37,7 +37,8 @@ def marked_animals(design: "Design", rng: np.random.Generator) -> tuple[Encounte
     releases = _releases(design.releases, axes)
     occasions, size = releases.shape[-1], int(releases.sum())
     *levels, first = np.unravel_index(np.repeat(np.arange(releases.size), releases.ravel()), releases.shape)
-    timeline, marked = settle(occasions, None, options), np.arange(occasions) == first[:, None]
+    timeline = settle(occasions, None, options)
+    marked = np.arange(occasions) == first[:, None]
     if stray := [label for label in several(design.unsampled) if label not in timeline.labels]:
         raise ModelError(
             f"`unsampled` has {stray[0]!r}, which is no occasion. {suggest(stray[0], timeline.labels)}"

@@ -43,7 +43,9 @@ def coverage(
     by: _By = None,
 ) -> pd.DataFrame:
     """The share of the intervals that hold the truth, their ends included."""
-    low, high, true = _numbers(table, lower), _numbers(table, upper), _truth(table, truth)
+    low = _numbers(table, lower)
+    high = _numbers(table, upper)
+    true = _truth(table, truth)
     if (low > high)[_succeeded(table)].any():
         raise DataError(f"`{lower}` is above `{upper}` in some rows. Check which column is which.")
     unknown = np.isnan(low) | np.isnan(high) | np.isnan(true)
@@ -149,7 +151,8 @@ def _summarise(
     average: Callable[[np.ndarray], tuple[float, float]],
 ) -> pd.DataFrame:
     """Average `score(rows of a replicate)` over the replicates of each scenario and group."""
-    numbers, succeeded = _column(table, "replicate").to_numpy(), _succeeded(table)
+    numbers = _column(table, "replicate").to_numpy()
+    succeeded = _succeeded(table)
     scenarios = _column(table, "scenario").to_numpy()
     # A study puts the scenario's settings between these two columns.
     settings = list(table.loc[:, "scenario":"replicate"].columns[:-1]) or ["scenario"]  # type: ignore[misc]

@@ -95,13 +95,16 @@ class Population:
 
 def population_of(model: Model, theta: np.ndarray, data: Encounters | None = None) -> Population:
     """The animals of the model's own data, or of other data with the same occasions and variables."""
-    data, process = model.data if data is None else data, model.specification.process
-    occasions, every = np.arange(data.n_occasions), np.arange(len(data.counts))
+    data = model.data if data is None else data
+    process = model.specification.process
+    occasions = np.arange(data.n_occasions)
+    every = np.arange(len(data.counts))
     recaptured = (data.events == ALIVE) & (occasions > data.first[:, None])
     recorded = np.ones_like(recaptured) if process is None else ~np.isnan(data.varying[process.name])
 
     def share(marked: np.ndarray, otherwise: float) -> np.ndarray:
-        part, whole = data.counts @ (recaptured & marked), data.counts @ recaptured
+        part = data.counts @ (recaptured & marked)
+        whole = data.counts @ recaptured
         pooled = part.sum() / whole.sum() if whole.any() else otherwise
         return np.where(whole > 0, part / np.maximum(whole, 1), pooled)
 
@@ -121,7 +124,9 @@ def population_of(model: Model, theta: np.ndarray, data: Encounters | None = Non
 
 def _carried_forward(data: Encounters, model: Model) -> Encounters:
     """A simulated animal may outlive the real one, and so the record of a covariate that has no process."""
-    process, varying, notes = model.specification.process, dict(data.varying), []
+    process = model.specification.process
+    varying = dict(data.varying)
+    notes = []
     used = {name for predictor in model.predictors.values() for name in predictor.variables}
     for name in sorted(used & set(varying) - {process and process.name}):
         missing = pd.isna(varying[name])

@@ -53,6 +53,7 @@ def _evaluate(predictor: Predictor, theta: np.ndarray, limits: dict, frame: Fram
         return np.where(np.isnan(fixed), LINKS[predictor.link].inverse(eta), fixed)
     count = len(frame["to"].categories)
     log_odds = np.where(np.isnan(fixed) | stays(frame), eta, -np.inf).reshape(-1, count)
-    odds, fixed = np.exp(log_odds - log_odds.max(axis=1, keepdims=True)), fixed.reshape(-1, count)
+    odds = np.exp(log_odds - log_odds.max(axis=1, keepdims=True))
+    fixed = fixed.reshape(-1, count)
     left = np.maximum(1 - np.nansum(fixed, axis=1), 0)
     return (np.nan_to_num(fixed) + odds * (left / odds.sum(axis=1))[:, None]).ravel()

@@ -78,7 +78,8 @@ class Resampler:
     def _draw(self, number: int) -> tuple[Replicate, np.ndarray]:
         fit, rng = self.fit, generator(self.seed, number)
         if not self.parametric:
-            counts, weights = fit.model.data.counts, np.zeros(len(fit.model.data.counts))
+            counts = fit.model.data.counts
+            weights = np.zeros(len(fit.model.data.counts))
             for rows in self._cohorts:
                 weights[rows] = rng.multinomial(counts[rows].sum(), counts[rows] / counts[rows].sum())
             return Replicate(weights=weights), fit.theta

@@ -95,10 +95,8 @@ def fitted(
 ) -> dict[str, Any]:
     """Each model becomes its fit, or the error that stopped it."""
     settings = {name: value for name, value in options.items() if name in FIT_OPTIONS}
-    results, waiting = (
-        dict(candidates),
-        [name for name, each in candidates.items() if isinstance(each, Model)],
-    )
+    results = dict(candidates)
+    waiting = [name for name, each in candidates.items() if isinstance(each, Model)]
     with track("Fitting models", len(waiting), show=progress) as advance, warnings.catch_warnings():
         # A fit's warnings are raised below, where they can say which model they are about.
         warnings.simplefilter("ignore", JcrrWarning)

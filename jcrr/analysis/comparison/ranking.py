@@ -24,7 +24,9 @@ class Ranking(pd.DataFrame):
     @classmethod
     def of(cls, table: pd.DataFrame, results: Mapping[str, Any], criterion: str, c_hat: float) -> "Ranking":
         ranking = cls(table)
-        ranking._results, ranking.criterion, ranking.c_hat = dict(results), criterion, c_hat
+        ranking._results = dict(results)
+        ranking.criterion = criterion
+        ranking.c_hat = c_hat
         return ranking
 
     @property

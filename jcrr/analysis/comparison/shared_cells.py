@@ -63,7 +63,8 @@ def unnested_rate(reduced: Fit, general: Model) -> str | None:
 
 
 def _can_take(reduced: Fit, general: Model, rate: str, table: pd.DataFrame) -> bool:
-    cells, values = request(general, rate, table), request(reduced.model, rate, table).values(reduced.theta)
+    cells = request(general, rate, table)
+    values = request(reduced.model, rate, table).values(reduced.theta)
     if (np.abs(cells.fixed - values) > EDGE).any():
         return False
     free = np.isnan(cells.fixed) & ~cells.unknown
@@ -72,7 +73,8 @@ def _can_take(reduced: Fit, general: Model, rate: str, table: pd.DataFrame) -> b
     if isinstance(cells, MoveRequest):
         staying = request(reduced.model, rate, table.assign(to=table["state"])).values(reduced.theta)
         free &= staying > EDGE
-        matrix, linear = cells.matrix[free, cells.to[free]], np.log(values[free] / staying[free])
+        matrix = cells.matrix[free, cells.to[free]]
+        linear = np.log(values[free] / staying[free])
     else:
         matrix, linear = cells.matrix[free], cells.link.forward(values[free])
     matrix = matrix @ general.basis[cells.predictor.columns, cells.predictor.columns]

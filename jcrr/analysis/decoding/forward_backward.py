@@ -98,7 +98,8 @@ class _Passes:
     def _weights(self, rows: np.ndarray, occasion: Any) -> np.ndarray:
         """Which slots the animal can be in, and what each counts for in the sum."""
         spacing = 1.0 if self.dynamics is None else self.dynamics.spacing
-        is_hidden, missing = np.arange(self.shape[2]) > 0, ~self.histories.recorded[rows, occasion, None]
+        is_hidden = np.arange(self.shape[2]) > 0
+        missing = ~self.histories.recorded[rows, occasion, None]
         return np.where(is_hidden == missing, is_hidden * np.log(spacing), IMPOSSIBLE)
 
     def _at_slots(self, form: np.ndarray, rows: np.ndarray, occasion: Any) -> np.ndarray:

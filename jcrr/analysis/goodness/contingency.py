@@ -73,9 +73,11 @@ def independence(table: np.ndarray) -> Independence:
     expected = np.outer(table.sum(axis=1) / table.sum(), table.sum(axis=0))
     if _sparse(table):
         # Pooling leaves a table sparse only at two columns, so the chi-square is a squared normal.
-        statistic, method = special.ndtri_exp(fisher_log_p(table) - np.log(2)) ** 2, "Fisher"
+        statistic = special.ndtri_exp(fisher_log_p(table) - np.log(2)) ** 2
+        method = "Fisher"
     else:
-        statistic, method = ((table - expected) ** 2 / expected).sum(), "Pearson"
+        statistic = ((table - expected) ** 2 / expected).sum()
+        method = "Pearson"
     df = table.shape[1] - 1
     z = np.sign(table[0, 0] - expected[0, 0]) * np.sqrt(statistic) if df == 1 else np.nan
     return Independence(float(statistic), df, float(z), method)

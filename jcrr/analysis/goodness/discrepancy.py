@@ -42,7 +42,8 @@ class Discrepancy:
         population = population_of(self.model, theta, data)
         groups = [population.variables.coded(name)[0] for name in self.by]
         classes = [self._classes(population, name) for name in self.breaks]
-        main, pooled = 0.0, np.zeros((len(classes), 2, CLASSES + 1, max(len(data.state_names), 1) + 1))
+        main = 0.0
+        pooled = np.zeros((len(classes), 2, CLASSES + 1, max(len(data.state_names), 1) + 1))
         for interval, history, release, chance, happened in forecasts(population):
             parts = data.counts[history, None] * np.stack([happened - chance, chance * (1 - chance)])
             # The intervals since release count as 1, 2, 3 to 4, 5 to 8 and so on.

@@ -33,7 +33,9 @@ def forecasts(population: Population) -> Iterator[Forecast]:
     data, lookups, process = population.data, population.lookups, population.process
     values = None if process is None else data.varying[process.name]
     width = max(len(data.state_names), 1) if population.grid is None else 1 + len(population.grid)
-    now, release, alive = np.zeros(0, int), np.zeros(0, int), np.zeros((0, width))
+    now = np.zeros(0, int)
+    release = np.zeros(0, int)
+    alive = np.zeros((0, width))
 
     def rate(name: str) -> np.ndarray:
         lookup = lookups[name]
@@ -48,7 +50,9 @@ def forecasts(population: Population) -> Iterator[Forecast]:
         new = np.flatnonzero(population.released & (data.first == t))
         now, release = np.append(now, new), np.append(release, data.first[new])
         alive = np.vstack([alive, _at_marking(population, new, t, width)])
-        like, trap, event = population.like[now], data.events[now, t], data.events[now, t + 1]
+        like = population.like[now]
+        trap = data.events[now, t]
+        event = data.events[now, t + 1]
         phi = rate("phi")
         recovered = (alive * (1 - phi) * rate("r")).sum(axis=1)
         arrived = _move(population, now, t, alive * phi)
@@ -56,7 +60,8 @@ def forecasts(population: Population) -> Iterator[Forecast]:
         met = (event == ALIVE)[:, None]
         if "psi" in lookups:
             assert data.states is not None
-            chance, happened = seen, data.states[now, t + 1, None] == np.arange(width)
+            chance = seen
+            happened = data.states[now, t + 1, None] == np.arange(width)
         else:
             chance, happened = seen.sum(axis=1, keepdims=True), met
         chance = np.column_stack([chance, recovered])
@@ -69,7 +74,9 @@ def forecasts(population: Population) -> Iterator[Forecast]:
             unrecorded = seen / np.maximum(chance[:, :1], TINY)
             alive = np.where(met, np.where(blank, unrecorded, np.arange(width) == 0), missed)
         stays = (event != DEAD) & ~(data.removed[now] & (data.last[now] == t + 1))
-        now, release, alive = now[stays], np.where(event == ALIVE, t + 1, release)[stays], alive[stays]
+        now = now[stays]
+        release = np.where(event == ALIVE, t + 1, release)[stays]
+        alive = alive[stays]
 
 
 def _at_marking(population: Population, new: np.ndarray, occasion: int, width: int) -> np.ndarray:

@@ -93,7 +93,8 @@ def by_simulation(
 ) -> SimulatedTest:
     check_count("replicates", replicates, 1)
     check_count("seed", seed, 0)
-    discrepancy, predictive = Discrepancy.of(result.model, by), not isinstance(result, Fit)
+    discrepancy = Discrepancy.of(result.model, by)
+    predictive = not isinstance(result, Fit)
     if not predictive and not result.converged:
         warn("The fit did not converge, so a lack of fit may be the optimiser's and not the model's.")
     pairs = []

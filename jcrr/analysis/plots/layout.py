@@ -44,7 +44,9 @@ class Layout:
     def __init__(self, model: Model, rate: str, x: Any, at: Any) -> None:
         if rate not in model.predictors:
             raise ModelError(f"The model has no rate `{rate}`. {suggest(rate, model.predictors)}")
-        self.model, self.rate, self.roles = model, rate, Roles.of(model.predictors[rate])
+        self.model = model
+        self.rate = rate
+        self.roles = Roles.of(model.predictors[rate])
         self._moves = move_variables(rate)
         self.at = self._check_at(at)
         self.numbers, self.factor = self._axis(self._choose_x() if x is None else x)
@@ -177,7 +179,8 @@ class Layout:
         data, given = self._matching(at), {**self.held, **at}
         own = [name for name in self.roles.variables if name not in {*given, *self.following}]
         for levels, rows in _classes(self.classes, data):
-            part, names = data[rows], list(map(wording.of_class, self.classes, levels))
+            part = data[rows]
+            names = list(map(wording.of_class, self.classes, levels))
             row = part.typical(own[0]) if own else 0
             cell = {name: part.frame[name][row] for name in own}
             stated = [wording.of_value(name, cell[name]) for name in own if name in self.roles.numbers]

@@ -81,7 +81,8 @@ def _key(ax: Axes, note: str, **style: Any) -> None:
 def rug(ax: Axes, values: np.ndarray, colour: Any) -> None:
     """In a row of its own, above those that are there."""
     values = values[np.linspace(0, len(values) - 1, min(len(values), MOST_TICKS)).astype(int)]
-    base, alpha = 0.006 + 0.024 * count(ax, RUG), float(np.clip(8 / np.sqrt(len(values)), 0.25, 0.9))
+    base = 0.006 + 0.024 * count(ax, RUG)
+    alpha = float(np.clip(8 / np.sqrt(len(values)), 0.25, 0.9))
     style: dict[str, Any] = {"color": colour, "linewidth": 0.6, "alpha": alpha, "gid": _tag(ax, RUG)}
     limits = ax.dataLim.frozen()
     ax.vlines(values, base, base + 0.02, transform=ax.get_xaxis_transform(), **style)

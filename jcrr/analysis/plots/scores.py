@@ -22,7 +22,8 @@ def draw(result: Any, axes: list[Axes], label: str | None, colour: Any) -> Axes:
     for name in names:
         others = [other for other in names if other != name]
         line = scores[(scores[others] == best[others]).all(axis=1)].sort_values(name)
-        failed, drawn = line["failed"].to_numpy() > 0, marks.count(ax, marks.ESTIMATE)
+        failed = line["failed"].to_numpy() > 0
+        drawn = marks.count(ax, marks.ESTIMATE)
         style: dict[str, Any] = {
             "color": colour or canvas.COLOURS[drawn % len(canvas.COLOURS)],
             "marker": "o",

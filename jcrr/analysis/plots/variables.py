@@ -43,7 +43,8 @@ class Roles:
     @classmethod
     def of(cls, predictor: Predictor) -> "Roles":
         terms = predictor.design.systematic
-        by, smooths = [named(name) for name in move_variables(predictor.name)], []
+        by = [named(name) for name in move_variables(predictor.name)]
+        smooths = []
         factors: list[Expression] = []
         numerics: list[Expression] = []
         for term in terms:

@@ -39,7 +39,9 @@ class EndSearch:
         return float(np.sqrt(np.clip(held.rise / self.threshold, 0, 1e6)))
 
     def _end(self, target: Target, side: int) -> float:
-        quantity, profiler, edge = target.quantity, self.profiler, target.edges[side > 0]
+        quantity = target.quantity
+        profiler = self.profiler
+        edge = target.edges[side > 0]
         inner, outer = profiler.at_estimate(quantity), None
         estimate = inner.value
         if side * (estimate - edge) >= 0:

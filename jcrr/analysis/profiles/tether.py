@@ -68,7 +68,8 @@ class Tethered(Problem):
         return self.stiffness * np.outer(slope, slope)
 
     def point(self, z: np.ndarray) -> Point:
-        free, pull = super().point(z), self.stiffness * (self.quantity.value(z) - self.anchor)
+        free = super().point(z)
+        pull = self.stiffness * (self.quantity.value(z) - self.anchor)
         information = free.information + self.curvature(z) + pull * self.quantity.hessian(z)
         return Point(
             z, free.loglik - self.energy(z), free.score - pull * self.quantity.gradient(z), information
@@ -137,7 +138,8 @@ class Profiler:
 
     def _descend(self, quantity: Quantity, anchor: float) -> Held:
         """Where Hessians are dear: by L-BFGS, in the directions that leave the quantity as it is."""
-        along, first = quantity.contrasts[0] @ self.root, self.at_estimate(quantity)
+        along = quantity.contrasts[0] @ self.root
+        first = self.at_estimate(quantity)
         across = self.root - np.outer(self.root @ along, along) / (along @ along)
         task = batch.Task(self.refitter.problem, self.penalty, _moved(quantity, anchor, first), across)
         outcome = batch.descend(task)

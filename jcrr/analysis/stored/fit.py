@@ -105,7 +105,8 @@ _DERIVATIVES = (("score", 1), ("information", 2))
 
 def _smoothing(records: list[dict[str, Any]], model: Model) -> pd.DataFrame:
     keys = ["edf", "columns", "sp", "chosen_by", "sd", "sd_lower", "sd_upper"]
-    rows, labels = [[each[key] for key in keys] for each in records], [each.label for each in model.penalties]
+    rows = [[each[key] for key in keys] for each in records]
+    labels = [each.label for each in model.penalties]
     return pd.DataFrame(rows, labels, [key.removeprefix("sd_") for key in keys])
 
 

@@ -137,7 +137,8 @@ def _rows_of(mask: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
 
 
 def _usable(histories: Histories, counts: np.ndarray, rest: Table, notes: Notes) -> np.ndarray:
-    caught, held = (histories.events == ALIVE).any(axis=1), counts.any(axis=1)
+    caught = (histories.events == ALIVE).any(axis=1)
+    held = counts.any(axis=1)
     if not (caught & held).any():
         raise DataError("No animal is ever caught: every history is empty or has a count of 0.")
     if (empty := held & ~caught).any():

@@ -51,7 +51,8 @@ def check_fates(captures: Captures, fates: np.ndarray, first: np.ndarray) -> np.
     """Refuse what cannot have happened, and return which animals were removed."""
     animal, occasion, never = captures.animal, captures.occasion, captures.shape[1]
     dead = fates == DEAD
-    death, removal = captures.earliest(dead)[animal], captures.earliest(fates == REMOVED)
+    death = captures.earliest(dead)[animal]
+    removal = captures.earliest(fates == REMOVED)
     captures.refuse(dead & (occasion > death), "dies twice. Correct the tag or the status.")
     captures.refuse(
         first[animal] == never, "is found dead but never caught alive. Correct the tag, or delete the row."

@@ -135,7 +135,8 @@ def _detect(codes: Codes, marks: list[str], may_be_pairs: bool) -> str:
         )
     if marks in ([], ["1"]):
         return "live"
-    digits, letters = [m for m in marks if m.isdigit()], [m for m in marks if not m.isdigit()]
+    digits = [m for m in marks if m.isdigit()]
+    letters = [m for m in marks if not m.isdigit()]
     if digits and letters:
         rarer = min(codes.among(*letters), codes.among(*digits), key=np.count_nonzero)
         codes.refuse(

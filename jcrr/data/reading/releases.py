@@ -80,7 +80,8 @@ def read_releases(source: Source, event: int) -> Encounters:
     labels.refuse(labels.absent, ", where the occasion of release is needed.")
     texts = [(split_heading(text) or ("", text))[1] for text in [*labels.texts, *(c.name for c in later)]]
     parsed = parse_times(texts, options, f"In the header or column {quoted(labels.name)}")
-    starts, ends = [parsed[code] for code in labels.codes], parsed[len(labels.texts) :]
+    starts = [parsed[code] for code in labels.codes]
+    ends = parsed[len(labels.texts) :]
     if len(set(ends)) < len(ends):
         raise DataError(f"Two of the columns {listed(quoted(c.name) for c in later)} are for one occasion.")
     counts = np.column_stack([column.counts(blank_is_zero=True) for column in later])

@@ -41,7 +41,8 @@ def find_table(
     names, body = cells[first], top[first + has_header :]
     if has_header and body and all(len(row) == len(names) + 1 for _, row in body):
         # R leaves its row names without a heading. A separator that ends each row looks the same.
-        firsts, lasts = {row[0] for _, row in body}, "".join(row[-1] for _, row in body)
+        firsts = {row[0] for _, row in body}
+        lasts = "".join(row[-1] for _, row in body)
         if lasts.strip() and len(firsts) == len(body) and not _starts_with_own_name(names, cells[-1]):
             names = ["", *names]
     if has_header and len(body) > 1 and _is_units(cells[first + 1], cells[first + 2]):

@@ -30,7 +30,8 @@ def _trusting() -> Iterator[None]:
 
 def restore_histories(histories: Histories, record: Record) -> tuple[Histories, Timeline]:
     with _trusting():
-        n, intervals = len(record.labels), np.array(record.intervals, dtype=float)
+        n = len(record.labels)
+        intervals = np.array(record.intervals, dtype=float)
         pairs, events = histories.coding == "ld", histories.events
         if (
             events.shape[1] - n not in (0, pairs)
@@ -40,7 +41,8 @@ def restore_histories(histories: Histories, record: Record) -> tuple[Histories, 
             or len(set(record.labels)) < n
         ):
             raise damaged()
-        unsampled, unsearched = histories.unsampled[:, :n].copy(), histories.unsearched[:, :n].copy()
+        unsampled = histories.unsampled[:, :n].copy()
+        unsearched = histories.unsearched[:, :n].copy()
         if pairs and events.shape[1] == n:
             unsampled[:, -1] = False
         unsampled[:, record.unsampled] = True

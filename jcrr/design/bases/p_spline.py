@@ -31,7 +31,8 @@ class PSpline:
 
 
 def learn(x: np.ndarray, *, k: Any = 10, range: Any = None, degree: Any = 3, order: Any = 2) -> PSpline:
-    degree, order = whole("degree", degree, 1, 7), whole("order", order, 1, 5)
+    degree = whole("degree", degree, 1, 7)
+    order = whole("order", order, 1, 5)
     k = whole("k", k, max(degree, order) + 1)
     differences = np.diff(np.eye(k), order, axis=0)
     polynomials = np.vander(np.linspace(-1, 1, k), order, increasing=True)

@@ -61,12 +61,15 @@ class Approximation:
     def quadratic(self, points: np.ndarray) -> Quadratic:
         """From the mean curvature and gradient over some values of t."""
         size, used = self.size, []
-        information, yardstick, gradient = np.zeros((size, size)), np.zeros((size, size)), np.zeros(size)
+        information = np.zeros((size, size))
+        yardstick = np.zeros((size, size))
+        gradient = np.zeros(size)
         for t in points:
             point = self.problem.point(self.prior.scaled(self.local(t).y))
             at = self.local(t, point.score)
             if np.isfinite(point.information).all() and np.isfinite(at.hessian).all():
-                jacobian, hessian = self.prior.matrix @ at.jacobian[:size, :size], at.hessian[:size, :size]
+                jacobian = self.prior.matrix @ at.jacobian[:size, :size]
+                hessian = at.hessian[:size, :size]
                 information += jacobian.T @ point.information @ jacobian - hessian
                 yardstick += jacobian.T @ jacobian + np.diag(np.abs(np.diag(hessian)) + 1e-100)
                 gradient += at.gradient[:size]
@@ -107,7 +110,9 @@ class Approximation:
         penalty = prior.precision(self.local(np.pad(sd_centre, (size, 0))).y)
         whole, blocks = quadratic.information + np.diag(penalty), self._blocks()
         order = np.concatenate([columns for columns, _ in blocks])
-        rotation, root, start = np.eye(size)[:, order], _root(whole[np.ix_(order, order)]), 0
+        rotation = np.eye(size)[:, order]
+        root = _root(whole[np.ix_(order, order)])
+        start = 0
         for columns, turns in blocks:
             own, start = slice(start, start + len(columns)), start + len(columns)
             if turns:

@@ -41,7 +41,8 @@ def of_coefficients(model: Model, predictor: Predictor, matrix: np.ndarray) -> I
         own, before = np.r_[columns][~penalised[columns]], rank
         if not own.size:
             continue
-        rows, constant = np.zeros((len(own), len(penalised))), np.zeros(len(own))
+        rows = np.zeros((len(own), len(penalised)))
+        constant = np.zeros(len(own))
         for at, column in enumerate(own):
             left = matrix[:, column]
             for _ in range(2):
@@ -69,7 +70,8 @@ def sd_scale(predictor: Predictor, matrix: np.ndarray, weights: np.ndarray) -> f
     """The SD at which a penalty's coefficients typically move the linear predictor by one unit."""
     weights = weights[predictor.columns]
     term, columns = next(pair for pair in predictor.design.placed if weights[pair[1]].any())
-    block, weights = matrix[matrix[:, columns].any(axis=1), columns], weights[columns]
+    block = matrix[matrix[:, columns].any(axis=1), columns]
+    weights = weights[columns]
     spread = block[:, weights > 0] / np.sqrt(weights[weights > 0])
     if not term.random:
         straight = np.column_stack([np.ones(len(block)), block[:, weights == 0]])

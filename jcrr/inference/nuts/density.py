@@ -102,7 +102,8 @@ class Density(NamedTuple):
 
     def _plain(self, t: Array) -> tuple[Array, Array]:
         tail = jax.nn.softplus(2 * t - jnp.log(SD_FREEDOM))
-        total, y = self.half_t @ (t - (SD_FREEDOM + 1) / 2 * tail) - 0.5 * self.normal @ t**2, t
+        total = self.half_t @ (t - (SD_FREEDOM + 1) / 2 * tail) - 0.5 * self.normal @ t**2
+        y = t
         if self.moves is not None:
             total += self.moves.log_density(t)
         for each in self.given:

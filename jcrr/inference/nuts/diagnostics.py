@@ -36,11 +36,9 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
 
 def doubts(posterior: Posterior, target_accept: float, max_depth: int) -> Iterator[str]:
     names = [*posterior.model.parameter_names, *(f"sd({label})" for label in posterior.smoothing.index)]
-    r_hat, ess, total = (
-        posterior.r_hat,
-        np.minimum(posterior.ess, posterior.ess_tail),
-        posterior.diverging.size,
-    )
+    r_hat = posterior.r_hat
+    ess = np.minimum(posterior.ess, posterior.ess_tail)
+    total = posterior.diverging.size
     if not posterior.converged:
         yield (
             f"Not converged: R-hat is above {MOST_R_HAT} for {(r_hat > MOST_R_HAT).sum()} of {len(r_hat)} "

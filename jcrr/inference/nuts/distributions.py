@@ -44,7 +44,8 @@ def checked(name: str, prior: Any, link: str, members: int) -> Any:
             f"The prior for `{name}` has shape {prior.shape()}, but covers {members} value(s). "
             "Give one distribution for all, or one for each."
         )
-    lowest, highest = getattr(support, "lower_bound", -np.inf), getattr(support, "upper_bound", np.inf)
+    lowest = getattr(support, "lower_bound", -np.inf)
+    highest = getattr(support, "upper_bound", np.inf)
     if np.min(np.asarray(lowest)) < low or np.max(np.asarray(highest)) > high:
         raise ModelError(f"{kind} allows values that `{name}` cannot take. Give a prior that is {advice}.")
     with lenient():

@@ -44,13 +44,12 @@ def to_arviz(posterior: "Posterior", unit: str | None) -> Any:
     for name, predictor in model.predictors.items():
         if predictor.design.names:
             values[f"{name}_coef"] = posterior.draws[..., predictor.columns].copy()
-            coords[f"{name}_term"], dims[f"{name}_coef"] = list(predictor.design.names), [f"{name}_term"]
+            coords[f"{name}_term"] = list(predictor.design.names)
+            dims[f"{name}_coef"] = [f"{name}_term"]
     if posterior.sds.size:
-        values["sd"], coords["penalty"], dims["sd"] = (
-            posterior.sds.copy(),
-            list(posterior.smoothing.index),
-            ["penalty"],
-        )
+        values["sd"] = posterior.sds.copy()
+        coords["penalty"] = list(posterior.smoothing.index)
+        dims["sd"] = ["penalty"]
     groups: dict[str, Any] = {"prior" if posterior.prior_only else "posterior": values}
     if not posterior.prior_only:
         stats = {"diverging": posterior.diverging, "n_steps": posterior.steps, "energy": posterior.energy}

@@ -19,7 +19,8 @@ def are_shared(model: Model, name: str, prior: Any) -> bool:
 
 def dirichlet(model: Model, cells: Saturated, prior: Any) -> Moves:
     """Staying put and the free moves share whatever probability the fixed moves leave."""
-    count, factors = len(model.data.state_names), {factor.text: factor for factor in cells.factors}
+    count = len(model.data.state_names)
+    factors = {factor.text: factor for factor in cells.factors}
     if not isinstance(prior, Dirichlet) or prior.shape() not in ((count,), (count, count)):
         raise ModelError(
             f"The moves from a state share one probability, so the prior for `psi` must be a Dirichlet with "
@@ -34,7 +35,8 @@ def dirichlet(model: Model, cells: Saturated, prior: Any) -> Moves:
     to = codes.pop("to")
     origin, first = distinct(list(codes.values()), len(to))
     state, free = codes["state"][first], np.zeros((len(first), count))
-    at, possible = np.zeros(free.shape, int), np.eye(count, dtype=bool)[state]
+    at = np.zeros(free.shape, int)
+    possible = np.eye(count, dtype=bool)[state]
     at[origin, to], free[origin, to], possible[origin, to] = cells.at, 1.0, True
     concentration = np.broadcast_to(np.asarray(prior.concentration, float), (count, count))[state]
     return Moves(at, free, concentration * possible)

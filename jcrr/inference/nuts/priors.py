@@ -75,11 +75,13 @@ class _Draft:
 
     def __post_init__(self) -> None:
         model = self.model
-        self.size, self.sampled = len(model.basis), [each for each in model.penalties if each.sp is None]
+        self.size = len(model.basis)
+        self.sampled = [each for each in model.penalties if each.sp is None]
         self.rows = np.diag(1 / np.where(model.penalised, np.diag(model.basis), 1.0))
         self.owner = np.full(self.size + len(self.sampled), "", object)
         self.normal, self.half_t = np.zeros((2, len(self.owner)))
-        self.centres, self.sd_offset = np.zeros(self.size), np.zeros(len(self.sampled))
+        self.centres = np.zeros(self.size)
+        self.sd_offset = np.zeros(len(self.sampled))
 
     def add_given(self, name: str, wanted: Quantities, prior: Any) -> None:
         at, text = _unclaimed(name, wanted, self.owner), ""
@@ -102,11 +104,9 @@ class _Draft:
         for default in defaults.of_coefficients(self.model, predictor, typical):
             if (left := self.owner[default.at] == "").any():
                 at = default.at[left]
-                self.rows[at], self.centres[at], self.normal[at] = (
-                    default.rows[left],
-                    default.centres[left],
-                    1,
-                )
+                self.rows[at] = default.rows[left]
+                self.centres[at] = default.centres[left]
+                self.normal[at] = 1
                 self.lines.append(f"{default.text} (default)")
         for at, penalty in enumerate(self.sampled):
             if penalty.weights[predictor.columns].any() and not self.owner[self.size + at]:
@@ -117,7 +117,8 @@ class _Draft:
                 )
 
     def finish(self) -> Prior:
-        penalties, weights = self.model.penalties, Problem(self.model).penalty_weights
+        penalties = self.model.penalties
+        weights = Problem(self.model).penalty_weights
         rows = self.rows @ self.model.basis
         lengths = np.linalg.norm(rows, axis=1)
         matrix = np.linalg.inv(rows / lengths[:, None]) / lengths

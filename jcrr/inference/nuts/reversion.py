@@ -24,16 +24,20 @@ def straightening(approximation: Approximation, t: np.ndarray) -> Shear | None:
     frame, count = model.cells("rate").rows([*mean.design.variables, *rate.design.variables], most=2000)
     means, rates = (each.design.matrix(frame, count) @ model.basis[each.columns] for each in (mean, rate))
     at = approximation.local(t)
-    z, jacobian = prior.scaled(at.y), prior.matrix @ at.jacobian[:size, :size]
+    z = prior.scaled(at.y)
+    jacobian = prior.matrix @ at.jacobian[:size, :size]
     left, sizes, right = np.linalg.svd(means @ jacobian[:, own], full_matrices=False)
     spans = sizes > 1e-8 * sizes[0]
     left, sizes, right = left[:, spans], sizes[spans], right[spans]
     # Any weights that tell the rate's cells apart turn the directions into one for each class.
     turn = np.linalg.eigh(left.T * (rates @ np.random.default_rng(0).normal(size=size)) @ left)[1]
-    into, out_of = np.zeros((len(sizes), len(t))), np.zeros((len(t), len(sizes)))
-    into[:, own], out_of[own] = turn.T * sizes @ right, right.T / sizes @ turn
+    into = np.zeros((len(sizes), len(t)))
+    out_of = np.zeros((len(t), len(sizes)))
+    into[:, own] = turn.T * sizes @ right
+    out_of[own] = right.T / sizes @ turn
     cells = left @ turn
-    typical, rates = model.unobserved.values[model.unobserved.recorded].mean(), cells.T**2 @ rates
+    typical = model.unobserved.values[model.unobserved.recorded].mean()
+    rates = cells.T**2 @ rates
     precision = approximation.quadratic(t[None]).information + np.diag(prior.precision(at.y))
     variances = np.einsum("ij,ji->i", rates @ jacobian, np.linalg.solve(precision, (rates @ jacobian).T))
     floor = SOFTNESS**2 * variances + 1e-12

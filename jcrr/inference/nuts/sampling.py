@@ -55,17 +55,16 @@ def sample(
         raise ModelError("A posterior has no `c_hat`. Pass `fit.model`, with a random effect for the excess.")
     prior, random = prior_of(model, priors), np.random.default_rng(seed)
     if prior_only:
-        y, none = prior.draw(chains * draws, random).reshape(chains, draws, -1), np.zeros((chains, draws))
+        y = prior.draw(chains * draws, random).reshape(chains, draws, -1)
+        none = np.zeros((chains, draws))
         return _posterior(model, prior, y, none > 0, none.astype(int), none * np.nan, 0, seed, 0.0)
 
     with track("Sampling", chains * (warmup + draws), show=progress) as advance:
         advance(0, note="fitting")
         problem, z, sp = _start(model, fitted, seed)
         advance(0, note="compiling")
-        approximation, runner = (
-            Approximation(problem, prior),
-            Runner(float(target_accept), max_depth, advance),
-        )
+        approximation = Approximation(problem, prior)
+        runner = Runner(float(target_accept), max_depth, advance)
         t = first_point(approximation, z, sp[model.is_open] ** -0.5)
         approximation, coordinates, warm = warm_up(approximation, t, runner, chains, warmup, random)
         trace = runner.run(approximation.target(coordinates), warm, draws, adapt=False)[1]

@@ -52,12 +52,14 @@ def warm_up(
     prior = approximation.prior
     density = prior.density._replace(shear=straightening(approximation, t))
     approximation = replace(approximation, prior=replace(prior, density=density))
-    size, lengths = approximation.size, np.diff(np.round(np.array([0, *STAGES]) * iterations).astype(int))
+    size = approximation.size
+    lengths = np.diff(np.round(np.array([0, *STAGES]) * iterations).astype(int))
     coordinates = approximation.coordinates(
         approximation.quadratic(t[None]), t[size:], np.full(len(t) - size, 0.5)
     )
     points = [_scattered(approximation, coordinates, t, random) for _ in range(count)]
-    early, step = replace(runner, max_depth=min(runner.max_depth, EARLY_DEPTH)), np.full(count, 0.3)
+    early = replace(runner, max_depth=min(runner.max_depth, EARLY_DEPTH))
+    step = np.full(count, 0.3)
 
     for length in lengths[:2]:
         v = np.array([approximation.position(coordinates, point) for point in points])

@@ -56,14 +56,16 @@ class Materials:
         )
 
     def _table(self, matrix: Matrix, stretch: Stretch, hidden: Hidden, cells: np.ndarray) -> Table:
-        intervals, width = stretch.steps.variables.data.intervals, width_of(hidden)
+        intervals = stretch.steps.variables.data.intervals
+        width = width_of(hidden)
         links = tuple(dict.fromkeys(self.predictors[name].link for name in RATES))
         columns = [
             (np.zeros((1, width, matrix.parts), np.int32), np.zeros((1, width)), np.ones(1), np.zeros(1, int))
         ]
         for at, name in enumerate(RATES):
             steps, needed, active, known = stretch.needs(name)
-            predictor, chosen = self.predictors[name], needed & (known != bool(hidden))
+            predictor = self.predictors[name]
+            chosen = needed & (known != bool(hidden))
             steps, active = steps[chosen], active[chosen]
             lengths = intervals if name == "phi" else np.ones_like(intervals)
             names = (each for each in predictor.variables if each not in hidden)
@@ -91,7 +93,8 @@ class Materials:
         starting = self.unobserved.has_initial & (
             self.unobserved.recorded[firsts.history, firsts.interval] | followed
         )
-        kind, initial_kind = np.zeros(len(moving), np.int32), np.full(len(firsts), -1, np.int32)
+        kind = np.zeros(len(moving), np.int32)
+        initial_kind = np.full(len(firsts), -1, np.int32)
         dynamics, kind[moving], initial_kind[starting] = self.unobserved.dynamics(
             self.predictors, matrix, stretch.steps[moving], firsts[starting], self.grid
         )
@@ -100,8 +103,11 @@ class Materials:
 
 def known_factors(stretch: Stretch, table: Any, cells: np.ndarray) -> Pieces:
     """The factors of the steps at which the animal's fate and its covariates are known."""
-    (phi, p, r), event, history = 2 * cells, stretch.event, stretch.steps.history
-    started, ended = stretch.known_start & ~stretch.tail, stretch.known_end & ~stretch.tail & (event != DEAD)
+    phi, p, r = 2 * cells
+    event = stretch.event
+    history = stretch.steps.history
+    started = stretch.known_start & ~stretch.tail
+    ended = stretch.known_end & ~stretch.tail & (event != DEAD)
     chosen = [(started, phi + (event == DEAD)), (ended, p + (event != ALIVE)), (started & (event == DEAD), r)]
     return Pieces(
         Ragged(np.broadcast_to(0, 2 * len(table.fixed.array)), per=2),

@@ -14,8 +14,12 @@ from jcrr.model.stretch import Stretch
 def build(materials: Materials, stretch: Stretch) -> Chunk:
     matrix = materials.matrix()
     table, _, cells = materials.tables(matrix, stretch)
-    steps, tail, data = stretch.steps, np.flatnonzero(stretch.tail), stretch.steps.variables.data
-    node, then, is_last = np.zeros(len(steps) + 1, np.int32), np.zeros(len(steps), np.int32), stretch.is_last
+    steps = stretch.steps
+    tail = np.flatnonzero(stretch.tail)
+    data = stretch.steps.variables.data
+    node = np.zeros(len(steps) + 1, np.int32)
+    then = np.zeros(len(steps), np.int32)
+    is_last = stretch.is_last
     chosen = []
     for own in reversed(members(steps.interval[tail], data.n_occasions - 1)):
         rows = tail[own]
@@ -23,10 +27,13 @@ def build(materials: Materials, stretch: Stretch) -> Chunk:
         node[rows], first = distinct([*cells[:, rows], then[rows]], len(rows))
         chosen.append(rows[first])
 
-    rows, shape = np.concatenate(chosen), (data.n_occasions - 1, int(node.max()) + 1)
-    factors, following = np.zeros((*shape, 2, 2), np.int32), np.zeros(shape, np.int32)
+    rows = np.concatenate(chosen)
+    shape = (data.n_occasions - 1, int(node.max()) + 1)
+    factors = np.zeros((*shape, 2, 2), np.int32)
+    following = np.zeros(shape, np.int32)
     (phi, p, r), at = 2 * cells[:, rows], (steps.interval[rows], node[rows])
-    factors[at], following[at] = np.array([[phi + 1, r + 1], [phi, p + 1]]).transpose(2, 0, 1), then[rows]
+    factors[at] = np.array([[phi + 1, r + 1], [phi, p + 1]]).transpose(2, 0, 1)
+    following[at] = then[rows]
     step = 16 if data.n_occasions <= 12 else 4  # in a short study, most formulas then give one shape
     arrays: list[Any] = [Ragged(array, axis=1, step=step) for array in (factors, following)]
     heads = tail[steps.interval[tail] == data.last[steps.history[tail]]]

@@ -11,12 +11,10 @@ from jcrr.model.stretch import Stretch
 
 
 def build(materials: Materials, stretch: Stretch) -> Chunk:
-    histories, steps, unobserved, matrix = (
-        stretch.histories,
-        stretch.steps,
-        materials.unobserved,
-        materials.matrix(),
-    )
+    histories = stretch.histories
+    steps = stretch.steps
+    unobserved = materials.unobserved
+    matrix = materials.matrix()
     table, hidden_table, cells = materials.tables(matrix, stretch)
     data = steps.variables.data
     shape = len(histories), data.n_occasions
@@ -26,11 +24,14 @@ def build(materials: Materials, stretch: Stretch) -> Chunk:
         dense[np.searchsorted(histories, steps.history), steps.interval] = column
         return dense
 
-    dynamics, kind, initial_kind = None, np.zeros(len(steps), int), np.full(shape[0], -1)
+    dynamics = None
+    kind = np.zeros(len(steps), int)
+    initial_kind = np.full(shape[0], -1)
     recorded, features = np.ones(shape, bool), np.zeros((*shape, 1))
     if unobserved is not None:
         dynamics, kind, initial_kind = materials.moves(matrix, stretch)
-        recorded, features = unobserved.recorded[histories], unobserved.features(unobserved.values[histories])
+        recorded = unobserved.recorded[histories]
+        features = unobserved.features(unobserved.values[histories])
         # With neither a value nor a later interval, a first capture says nothing.
         recorded[np.arange(shape[0]), data.first[histories]] |= ~np.isin(histories, steps.history)
     followed = spread(np.ones(len(steps), bool))

@@ -37,12 +37,10 @@ class Builder:
         self.tiling: tuple[int, int] | None = None
 
     def __call__(self, materials: Materials, stretch: Stretch) -> Chunk:
-        unobserved, steps, firsts, matrix = (
-            materials.unobserved,
-            stretch.steps,
-            stretch.firsts,
-            materials.matrix(),
-        )
+        unobserved = materials.unobserved
+        steps = stretch.steps
+        firsts = stretch.firsts
+        matrix = materials.matrix()
         table, hidden_table, cells = materials.tables(matrix, stretch)
         assert unobserved is not None and hidden_table is not None
         dynamics, kind, initial_kind = materials.moves(matrix, stretch)
@@ -57,7 +55,8 @@ class Builder:
 
         first_value = unobserved.values[firsts.history, firsts.interval]
         first_known = unobserved.recorded[firsts.history, firsts.interval]
-        moved, given = stretch.known_start & stretch.known_end, (initial_kind >= 0) & first_known
+        moved = stretch.known_start & stretch.known_end
+        given = (initial_kind >= 0) & first_known
         direct, direct_at = _merge(
             np.append(kind[moved], initial_kind[given]),
             np.append(start[moved], first_value[given]),
@@ -70,13 +69,12 @@ class Builder:
             np.append(start[leaves], first_value[drawn]),
             place[np.append(gap_after[leaves], gap_before[stretch.is_first & ~stretch.known_start])],
         )
-        last, (phi, _, r) = (
-            np.append(stretch.tail[leaves], np.zeros(drawn.sum(), bool)),
-            2 * cells[:, leaves & stretch.tail],
-        )
+        last = np.append(stretch.tail[leaves], np.zeros(drawn.sum(), bool))
+        phi, _, r = 2 * cells[:, leaves & stretch.tail]
         tails, tail_at = _merge(phi, phi + 1, r + 1, leap_at[last])
 
-        features, leapers = unobserved.features, np.append(steps.history[leaves], firsts.history[drawn])
+        features = unobserved.features
+        leapers = np.append(steps.history[leaves], firsts.history[drawn])
         kernel = Segments(
             matrix.finish(),
             table,
@@ -98,7 +96,9 @@ class Builder:
 
     def _nodes(self, gaps: Gaps, place: np.ndarray, occasions: int) -> passes.Nodes:
         """Merge the gaps that do not land, last occasion first, and note in `place` where each went."""
-        inner, kind, node = np.flatnonzero(~gaps.lands), gaps.kind.copy(), place.copy()
+        inner = np.flatnonzero(~gaps.lands)
+        kind = gaps.kind.copy()
+        node = place.copy()
         levels, count = [], 0
         for own in reversed(members(gaps.occasion[inner], occasions)):
             rows = inner[own]
@@ -110,7 +110,8 @@ class Builder:
             node[rows], count = count + index, count + len(first)
             levels += [rows[first]] if len(first) else []
         tiles, slots = self.tiling = self.tiling or choose_tiling([kind[rows] for rows in levels])
-        rows, height = np.concatenate([np.zeros(0, int), *levels]), np.zeros(count + 1, int)
+        rows = np.concatenate([np.zeros(0, int), *levels])
+        height = np.zeros(count + 1, int)
         for level in levels:
             after = np.where(gaps.then[level] >= 0, node[gaps.then[level]], -1)
             height[node[level]] = height[np.maximum(after, -1)] + 1
@@ -122,11 +123,11 @@ class Builder:
         seats, size = min(packings, key=lambda packing: packing[1])
         place[inner] = seats[node[inner]]
         shape = -1, tiles, slots
-        factors, then, matrix = np.full((size, 4), ZERO), np.full(size, -1), np.zeros(size // slots, int)
-        factors[place[rows]], then[place[rows]] = (
-            gaps.factors[:, rows].T,
-            np.where(gaps.then[rows] >= 0, place[gaps.then[rows]], -1),
-        )
+        factors = np.full((size, 4), ZERO)
+        then = np.full(size, -1)
+        matrix = np.zeros(size // slots, int)
+        factors[place[rows]] = gaps.factors[:, rows].T
+        then[place[rows]] = np.where(gaps.then[rows] >= 0, place[gaps.then[rows]], -1)
         (kinds,), matrix[place[rows] // slots] = _merge(kind[rows])
         arrays = factors.reshape(*shape, 4), then.reshape(shape), matrix.reshape(shape[:2])
         return passes.Nodes(*(Ragged(array, step=16) for array in (*arrays, kinds)))  # type: ignore[arg-type,call-arg]
@@ -146,9 +147,12 @@ def _gaps(
     stretch: Stretch, cells: np.ndarray, kind: np.ndarray, end: np.ndarray
 ) -> tuple[Gaps, np.ndarray, np.ndarray]:
     """The gaps, then the gap at each step's start and at its end."""
-    (phi, p, r), event, interval = 2 * cells, stretch.event, stretch.steps.interval
+    phi, p, r = 2 * cells
+    event = stretch.event
+    interval = stretch.steps.interval
     goes_on = ~stretch.known_end & (event != DEAD)
-    opens, closes = np.flatnonzero(~stretch.known_start), np.flatnonzero(stretch.is_last & goes_on)
+    opens = np.flatnonzero(~stretch.known_start)
+    closes = np.flatnonzero(stretch.is_last & goes_on)
     before = np.full(len(event), -1)
     before[opens] = np.arange(len(opens))
     after = np.where(goes_on, np.roll(before, -1), -1)

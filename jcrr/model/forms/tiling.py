@@ -7,7 +7,8 @@ from jcrr.model.padding import round_up
 
 def choose_tiling(kinds: list[np.ndarray]) -> tuple[int, int]:
     """The tiles of a round and the slots of a tile, from the kinds of each occasion's nodes."""
-    nodes, groups = sum(map(len, kinds)), sum(len(np.unique(each)) for each in kinds)
+    nodes = sum(map(len, kinds))
+    groups = sum(len(np.unique(each)) for each in kinds)
     slots = 1 if nodes < 2 * groups else 8 if nodes < 200 * groups else 32
     tiles = (nodes / slots + groups / 2) / max(len(kinds), 1)
     return (1 if tiles < 3 else 4 if tiles < 40 else 16), slots

@@ -57,7 +57,8 @@ class AR1(Process):
         slope = float(np.clip(centred @ end / max(centred @ centred, 1e-300), 0.05, 1.5))
         # At a slope of 1 the mean is infinite, so a fit cannot cross it, and must start on the right side.
         slope = min(slope, 0.995) if slope < 1 else max(slope, 1.005)
-        shift, persistence = (end - slope * start).mean(), slope ** (1 / interval)
+        shift = (end - slope * start).mean()
+        persistence = slope ** (1 / interval)
         variance = (end - slope * start).var() * (1 - persistence**2) / (1 - slope**2)
         return shift / (1 - slope), 1 - persistence, 0.5 * np.log(max(variance, 1e-300))
 

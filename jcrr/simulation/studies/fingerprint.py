@@ -180,7 +180,9 @@ def _object_parts(value: Any) -> list[Any]:
         return [kind, getattr(value, "__name__", None)]
     if isinstance(recipe, str):
         return [kind, recipe]
-    arguments, state, contents = recipe[1], recipe[2] if len(recipe) > 2 else None, recipe[3:]
+    arguments = recipe[1]
+    state = recipe[2] if len(recipe) > 2 else None
+    contents = recipe[3:]
     if isinstance(state, dict):
         caches = {k for k in state if isinstance(getattr(kind, str(k), None), functools.cached_property)}
         state = {name: member for name, member in state.items() if name not in caches}

@@ -34,7 +34,8 @@ class Outcome(NamedTuple):
 def replicate_seed(seed: int, replicate: int) -> int:
     """A seed below 2**31, which every generator accepts. An odd stride never repeats one within a study."""
     digest = hashlib.sha256(str(seed).encode()).digest()
-    start, stride = int.from_bytes(digest[:4], "big"), int.from_bytes(digest[4:8], "big") | 1
+    start = int.from_bytes(digest[:4], "big")
+    stride = int.from_bytes(digest[4:8], "big") | 1
     return (start + replicate * stride) % 2**31
 
 
@@ -47,7 +48,8 @@ class Runner:
     seed: int
 
     def __call__(self, key: tuple[int, int]) -> Outcome:
-        scenario, seed = self.scenarios[key[0]], replicate_seed(self.seed, key[1])
+        scenario = self.scenarios[key[0]]
+        seed = replicate_seed(self.seed, key[1])
         taken = {*OWN_COLUMNS, *(name for each in self.scenarios for name in each)}
         values: dict[str, list[Cell]] = {}
         failure = []

@@ -67,7 +67,10 @@ class Store:
     """Read all of `stored()` before the first `add`."""
 
     def __init__(self, path: Path, file: BinaryIO, study: dict[str, Any]) -> None:
-        self.path, self.file, self.study, self.synced = path, file, study, time.monotonic()
+        self.path = path
+        self.file = file
+        self.study = study
+        self.synced = time.monotonic()
         self._lock()
         with _reporting(path):
             file.seek(0)
