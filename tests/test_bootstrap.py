@@ -60,15 +60,16 @@ def test_overdispersion_widens_the_intervals():
     )
 
 
-def test_a_simultaneous_band_holds_whole_curves(curved):
-    boot, x = jcrr.bootstrap(curved, 100, smoothing_bias=False), np.linspace(-1.5, 1.5, 30)
+def test_a_simultaneous_band_holds_the_whole_curves_of_further_replicates(curved):
+    boot, x = jcrr.bootstrap(curved, 500, smoothing_bias=False), np.linspace(-1.5, 1.5, 30)
     rows = curved.model.predictors["phi"].design.matrix({"x": x}, 30)
-    curves, inside = special.expit(boot.draws @ rows.T), {}
+    curves, inside = special.expit(jcrr.bootstrap(curved, 500, seed=1).draws @ rows.T), {}
     for band in ("pointwise", "simultaneous"):
         table = boot.predict("phi", {"x": x}, band=band)
         holds = (curves >= table["lower"].to_numpy() - 1e-9) & (curves <= table["upper"].to_numpy() + 1e-9)
         inside[band] = holds.all(axis=1).mean()
-    assert inside["pointwise"] < 0.85 and 0.95 <= inside["simultaneous"] <= 0.97
+    assert inside["pointwise"] < 0.85
+    assert inside["simultaneous"] == pytest.approx(0.95, abs=0.028)  # two Monte Carlo errors
 
 
 def test_the_allowance_for_smoothing_bias_gives_the_fits_intervals(curved):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jcrr.display import Summarised
-from jcrr.inference import intervals, marking, summary
+from jcrr.inference import intervals, marking, percentiles, summary
 from jcrr.inference.fit import Fit
 from jcrr.inference.prediction import request
 from jcrr.inference.problem import Problem
@@ -50,7 +50,8 @@ class Bootstrap(Summarised):
     def coef(self) -> pd.DataFrame:
         """On the scale of the link. An estimate with a `note` has no standard error."""
         table, draws = self.fit.coef, self._spread
-        figures = np.column_stack([draws.std(axis=0, ddof=1), *np.quantile(draws, [0.025, 0.975], axis=0)])
+        lower, _, upper = percentiles.central(draws, 0.95, "weibull")
+        figures = np.column_stack([draws.std(axis=0, ddof=1), lower, upper])
         table[["se", "lower", "upper"]] = np.where(table[["note"]] == "", figures, np.nan)
         return table
 
@@ -68,7 +69,7 @@ class Bootstrap(Summarised):
         cells = request(self.model, rate, newdata, random=random)
         rows = cells.scaled_jacobian(self.theta, self.model.basis)
         notes = marking.of_cells(cells, self.theta, rows, self.fit.precision)
-        table = intervals.from_draws(cells, self.theta, self._spread, level, band, notes)
+        table = intervals.from_draws(cells, self.theta, self._spread, level, band, notes, "weibull")
         # Replicates of an estimate of 0 or 1 stay there, which would pass for certainty.
         table.loc[notes == intervals.BOUNDARY, ["se", "lower", "upper"]] = np.nan
         return table

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jcrr.errors import ModelError, suggest
+from jcrr.inference import percentiles
+from jcrr.inference.percentiles import Rule
 from jcrr.inference.prediction import Request
 
 BANDS = ("pointwise", "simultaneous")
@@ -51,29 +53,24 @@ def from_draws(
     level: float,
     band: str,
     notes: np.ndarray | None = None,
+    rule: Rule = "linear",
 ) -> pd.DataFrame:
-    """Percentile intervals from [draw, coefficient]. Without `estimate`, the centre is the draws' median.
-
-    A simultaneous band stretches the pointwise one about the median, on the scale of the link, until `level`
-    of the draws lie wholly inside it (Michelot et al. 2016, section 3.1).
-    """
+    """Percentile intervals from [draw, coefficient]. Without `estimate`, the centre is the draws' median."""
     notes = plain_notes(request) if notes is None else notes
     size = max(AT_ONCE // len(draws), 1)
     if len(notes) > size:
         if band == "simultaneous":
             raise ModelError(f"A simultaneous band covers at most {size:,} cells. Pass fewer as `newdata`.")
         parts = (slice(start, start + size) for start in range(0, len(notes), size))
-        return pd.concat([from_draws(request[at], estimate, draws, level, band, notes[at]) for at in parts])
-    eta = request.linear(draws)
-    lower, middle, upper = np.quantile(eta, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
-    usable = (notes == "") | (notes == BOUNDARY)
-    if band == "simultaneous" and (varies := usable & (lower < middle) & (middle < upper)).any():
-        room = np.where(eta > middle, upper - middle, lower - middle)[:, varies]
-        stretch = max(
-            1.0, float(np.quantile(((eta - middle)[:, varies] / room).max(axis=1), level, method="higher"))
+        return pd.concat(
+            [from_draws(request[at], estimate, draws, level, band, notes[at], rule) for at in parts]
         )
-        lower = middle + stretch * (lower - middle)
-        upper = middle + stretch * (upper - middle)
+    eta = request.linear(draws)
+    usable = (notes == "") | (notes == BOUNDARY)
+    lower, middle, upper = percentiles.central(eta, level, rule)
+    if band == "simultaneous" and (varies := usable & (lower < middle) & (middle < upper)).any():
+        stretch = percentiles.stretch(eta[:, varies], level, rule)
+        lower, upper = middle + stretch * (lower - middle), middle + stretch * (upper - middle)
     inverse = request.link.inverse
     centre = np.where(np.isnan(request.fixed), inverse(middle), request.fixed)
     centre = centre if estimate is None else request.values(estimate)

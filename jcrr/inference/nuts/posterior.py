@@ -10,7 +10,7 @@ import pandas as pd
 
 from jcrr.display import Summarised, counted
 from jcrr.errors import ModelError
-from jcrr.inference import intervals, summary
+from jcrr.inference import intervals, percentiles, summary
 from jcrr.inference.nuts import criteria, export
 from jcrr.inference.prediction import request
 from jcrr.model.model import Model
@@ -156,7 +156,7 @@ class Posterior(Summarised):
 
     def _table(self, draws: np.ndarray, names: Any, own: slice) -> pd.DataFrame:
         pooled = draws.reshape(self.diverging.size, len(names))
-        lower, median, upper = np.quantile(pooled, [0.025, 0.5, 0.975], axis=0)
+        lower, median, upper = percentiles.central(pooled, 0.95, "linear")
         columns = {"estimate": median, "se": pooled.std(axis=0, ddof=1), "lower": lower, "upper": upper}
         return pd.DataFrame({**columns, "r_hat": self.r_hat[own], "ess": self.ess[own]}, pd.Index(names))
 
