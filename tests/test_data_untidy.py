@@ -249,3 +249,15 @@ def test_a_missing_file_gets_the_nearest_name(tmp_path):
     (tmp_path / "dipper.inp").write_text("101 1;")
     with pytest.raises(DataError, match=r"Did you mean `dipper\.inp`"):
         jcrr.read(tmp_path / "diper.inp")
+
+
+def test_a_workbooks_error_cells_are_pointed_out(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.active.append(["Field notes"])
+    sheet = book.create_sheet("birds")
+    for row in [("ch", "mass"), ("101", 3.5), ("011", "#DIV/0!"), ("110", "#N/A"), ("111", 2.5)]:
+        sheet.append([None] * 25 + list(row))
+    book.save(tmp_path / "birds.xlsx")
+    with pytest.warns(jcrr.JcrrWarning, match="Row 3, column `mass`, holds `#DIV/0!`"):
+        data = jcrr.read(tmp_path / "birds.xlsx")
+    np.testing.assert_array_equal(data.static["mass"], [3.5, np.nan, np.nan, 2.5])

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from jcrr.analysis.plots.layout import Layout
+from jcrr.cli.reading import unbootstrapped
 from jcrr.inference.intervals import RESULTS
 from jcrr.inference.summary import blanked
 
@@ -52,7 +53,7 @@ def figures(result: Any) -> dict[str, Any]:
         sizes = {"chains": chains, "draws": draws, "divergences": result.divergences, "seed": result.seed}
         worst = {"r_hat": result.r_hat.max(), "ess": result.ess.min()}
         return {"converged": result.converged, "prior_only": result.prior_only, **sizes, **worst}
-    fit = getattr(result, "fit", result)
+    fit = unbootstrapped(result)
     found = {
         name: getattr(fit, name) for name in ("converged", "loglik", "edf", "aic", "aicc", "qaicc", "c_hat")
     }
@@ -65,7 +66,7 @@ def figures(result: Any) -> dict[str, Any]:
 def record(result: Any, ranking: Any, level: float) -> dict[str, Any]:
     data = result.model.data
     kind = kind_of(result)
-    fit = getattr(result, "fit", result)
+    fit = unbootstrapped(result)
     found = {
         "kind": kind,
         "data": {

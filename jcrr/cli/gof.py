@@ -8,7 +8,7 @@ import jcrr
 from jcrr.cli import console, files, syntax
 from jcrr.cli.flags import panel, source, stated
 from jcrr.cli.modelling import Fitting, Modelling, Running
-from jcrr.cli.reading import Reading, is_saved
+from jcrr.cli.reading import Reading, is_saved, unbootstrapped
 from jcrr.errors import JcrrError
 
 option, of_output = panel("Testing"), panel("Output")
@@ -63,7 +63,7 @@ def _result(
     if is_saved(file):
         reading.refuse(modelling, fitting)
         run, loaded = running.begin(), jcrr.load(file)
-        return getattr(loaded, "fit", loaded), run
+        return unbootstrapped(loaded), run
     options, data = fitting.options(), reading.data(file)
     run = running.begin()
     return jcrr.fit(modelling.model(data), **options, **run), run

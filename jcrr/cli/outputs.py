@@ -12,6 +12,7 @@ from typing import Any
 import jcrr
 from jcrr.cli import console, files, syntax
 from jcrr.cli.flags import panel
+from jcrr.cli.reading import unbootstrapped
 from jcrr.errors import JcrrError, suggest
 
 of_output, of_plot = panel("Output"), panel("The plot")
@@ -88,7 +89,7 @@ class Outputs:
         view = self._view if rate == (self.rate or "phi") and rate != "scores" else {}
         draw = partial(
             jcrr.plot,
-            getattr(result, "fit", result) if rate == "scores" else result,
+            unbootstrapped(result) if rate == "scores" else result,
             rate,
             level=self.level,
             band=None if self.band == "none" else self.band,

@@ -15,6 +15,7 @@ import pandas as pd
 import jcrr
 from jcrr.analysis.plots import wording
 from jcrr.cli import console, export
+from jcrr.cli.reading import unbootstrapped
 from jcrr.design.values import level_name
 from jcrr.display import CRITERIA, chance, figure
 from jcrr.errors import JcrrError
@@ -45,7 +46,7 @@ def page(
 ) -> str:
     """`picture` draws a rate as a PNG."""
     model = result.model
-    fit = getattr(result, "fit", result)
+    fit = unbootstrapped(result)
     session = console.current()
     kind, tables = export.kind_of(result), export.rates(result, level)
     has_criteria = kind == "posterior" and not result.prior_only

@@ -6,6 +6,7 @@ import jcrr
 from jcrr.cli import console, files
 from jcrr.cli.designing import Designing
 from jcrr.cli.flags import panel, source, stated
+from jcrr.cli.reading import unbootstrapped
 from jcrr.errors import JcrrError
 
 option = panel("Simulating")
@@ -26,6 +27,6 @@ def simulate(
     for name in stated(designing) if file is not None else ():
         raise JcrrError(f"--{name.replace('_', '-')} states a design. Give that or a saved result, not both.")
     origin = designing.design() if file is None else jcrr.load(file)
-    data = jcrr.simulate(getattr(origin, "fit", origin), seed=seed, new_effects=new_effects)
+    data = jcrr.simulate(unbootstrapped(origin), seed=seed, new_effects=new_effects)
     data.write(output)
     console.say(f"Simulated with seed {seed}, and written to {output}:\n{data}")

@@ -14,6 +14,7 @@ from jcrr.errors import ModelError, suggest
 
 BUILT_IN = ("time", "Time", "age", "Age", "cohort", "Cohort", "trap", "first")
 OF_THE_ANIMAL = ("age", "Age", "cohort", "Cohort")  # those that differ between animals that are not seen
+IN_RMARK = {"stratum": "state", "tostratum": "to"}
 
 
 class Variables:
@@ -44,8 +45,9 @@ class Variables:
                 )
             if name not in built_in and name not in self.covariates:
                 choices = [*self.covariates, *built_in]
+                near = IN_RMARK[name] if IN_RMARK.get(name) in built_in else name
                 raise ModelError(
-                    f"`{owner}` uses `{name}`, which is not in the data. {suggest(name, choices)}"
+                    f"`{owner}` uses `{name}`, which is not in the data. {suggest(near, choices)}"
                 )
             if self.data.layout == "marray" and name in (*OF_THE_ANIMAL, "first"):
                 raise ModelError(

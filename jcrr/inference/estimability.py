@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jcrr.inference.problem import Point, Problem
+from jcrr.inference.problem import Point, Problem, is_possible
 from jcrr.inference.spectrum import FLAT, Spectrum
 from jcrr.model.possible import on_other_histories
 
@@ -85,7 +85,7 @@ def redundant_directions(problem: Problem) -> np.ndarray:
 
 def _scores(problem: Problem, z: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """A square matrix with the null space of the possible histories' scores, at the scale of one of them."""
-    present = np.flatnonzero((problem.animals > 0) & (problem.log_histories(z) > -1e20))
+    present = np.flatnonzero((problem.animals > 0) & is_possible(problem.log_histories(z)))
     scores = np.zeros((len(present) + len(steps), len(steps)), order="F")
     for column, step in enumerate(steps):
         change = problem.log_histories(z + step) - problem.log_histories(z - step)

@@ -10,7 +10,7 @@ from jcrr.design.steps import describe_history
 from jcrr.errors import ModelError
 from jcrr.inference import batch, integration, optimiser, reml
 from jcrr.inference.optimiser import Optimum
-from jcrr.inference.problem import Problem
+from jcrr.inference.problem import Problem, is_possible
 from jcrr.inference.refit import Refitter
 from jcrr.inference.search import Selection, search
 from jcrr.inference.spectrum import Spectrum
@@ -59,7 +59,7 @@ def estimate(
     """`z` and `sp` are starting values."""
     advance(note="compiling")
     point = problem.point(problem.start if z is None else z)
-    if not point.loglik > -1e20:
+    if not is_possible(point.loglik):
         _refuse_impossible(problem, point.z)
     advance(note="maximising")
     found = Estimate(
@@ -138,7 +138,7 @@ def _regrid(found: Estimate, advance: Callable[..., None]) -> Estimate:
 
 
 def _refuse_impossible(problem: Problem, z: np.ndarray) -> None:
-    impossible = ~(problem.log_histories(z) > -1e20) & (problem.animals > 0)
+    impossible = ~is_possible(problem.log_histories(z)) & (problem.animals > 0)
     animal = describe_history(problem.model.data, int(impossible.argmax()))
     others = f", and so have {impossible.sum() - 1} others" if impossible.sum() > 1 else ""
     raise ModelError(

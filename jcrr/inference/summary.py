@@ -10,7 +10,6 @@ from jcrr.design.design import variables_of
 from jcrr.design.expressions import Expression
 from jcrr.design.terms import Parametric
 from jcrr.display import counted, figure
-from jcrr.inference.fit import Fit
 from jcrr.inference.intervals import BOUNDARY, NOT_ESTIMABLE
 from jcrr.inference.newdata import every_cell
 from jcrr.model.model import Model

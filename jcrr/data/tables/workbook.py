@@ -1,6 +1,11 @@
 """Excel and OpenDocument workbooks."""
 
 import io
+import posixpath
+import zipfile
+from collections.abc import Iterator
+from contextlib import suppress
+from xml.etree import ElementTree
 
 from jcrr.data.notes import Notes
 from jcrr.data.options import Options
@@ -60,8 +65,31 @@ def _sheets(raw: bytes, sheet: str | int | None) -> dict[str, list[list]]:
             wanted = [names[sheet]]
         elif not (wanted := [name for name in names if key(name) == key(sheet)][:1]):
             raise DataError(f"The workbook has no sheet {quoted(sheet)}. {suggest(sheet, names)}")
-        return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in wanted}
+        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in wanted}
     except CalamineError as error:
         raise DataError(
             f"The file is an archive, or a damaged or locked workbook ({error}). Save it again, or as CSV."
         ) from None
+    for name, cells in sheets.items():
+        # The reader gives an error as an empty cell, which would pass for a value that was never taken.
+        with suppress(zipfile.BadZipFile, ElementTree.ParseError, LookupError):  # not an .xlsx file
+            for row, column, text in _errors(raw, name):
+                cells[row][column] = text
+    return sheets
+
+
+def _errors(raw: bytes, sheet: str) -> Iterator[tuple[int, int, str]]:
+    """The row, the column and the text of each cell such as #DIV/0!."""
+    with zipfile.ZipFile(io.BytesIO(raw)) as parts:
+        book, links = (
+            ElementTree.fromstring(parts.read(f"xl/{part}"))
+            for part in ("workbook.xml", "_rels/workbook.xml.rels")
+        )
+        own = {each.get("name"): each.attrib for each in book.iterfind(".//{*}sheet")}[sheet]
+        link = {name.rpartition("}")[2]: value for name, value in own.items()}["id"]
+        target = {each.get("Id"): each.attrib["Target"] for each in links}[link]
+        cells = parts.read(posixpath.join("/xl", target).lstrip("/"))
+    for cell in ElementTree.fromstring(cells).iterfind(".//{*}c[@t='e']") if b't="e"' in cells else ():
+        letters = cell.attrib["r"].rstrip("0123456789")
+        column = sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(letters[::-1]))
+        yield int(cell.attrib["r"][len(letters) :]) - 1, column - 1, cell.findtext("{*}v", "")

@@ -15,7 +15,7 @@ from jcrr.inference.nuts.chains import Runner, started, step_sizes
 from jcrr.inference.nuts.kernel import Chain
 from jcrr.inference.nuts.reversion import straightening
 from jcrr.inference.nuts.target import Coordinates
-from jcrr.inference.problem import Problem
+from jcrr.inference.problem import Problem, is_possible
 
 STAGES = (0.1, 0.3, 0.7, 1.0)  # the share of the warm-up at which each ends
 HESSIANS = 24  # averaged for one quadratic
@@ -35,7 +35,7 @@ def first_point(approximation: Approximation, z: np.ndarray, sds: np.ndarray) ->
         for each in (z, approximation.problem.start)
     ]
     best = max(starts, key=approximation.log_density)
-    if not approximation.log_density(best) > -1e20:
+    if not is_possible(approximation.log_density(best)):
         raise ModelError("No values were found that both the priors and the data allow. Check the priors.")
     return approximation.mode(best)
 
