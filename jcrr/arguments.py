@@ -14,7 +14,16 @@ def check_count(name: str, value: Any, least: int) -> None:
 
 
 def check_c_hat(c_hat: Any) -> None:
+    if hasattr(c_hat, "c_hat"):
+        raise ModelError(f"`c_hat` must be a number, not a {type(c_hat).__name__}. Pass its `.c_hat`.")
     if not isinstance(c_hat, Real) or not 1 <= float(c_hat) < np.inf:
         raise ModelError(
             f"`c_hat` must be a number of at least 1, not {c_hat!r}. For an estimate below 1, use 1."
         )
+
+
+def kind_of(given: Any) -> str:
+    """The end of a sentence that refuses something, and the way to the fit that it holds, if it does."""
+    kind = type(given).__name__
+    member = {"Bootstrap": "fit", "Ranking": "best"}.get(kind)
+    return f"a {kind}." + (f" Pass its `.{member}`." if member else "")

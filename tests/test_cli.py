@@ -19,7 +19,7 @@ from jcrr.cli import main
 from jcrr.cli.designing import Designing
 from jcrr.cli.modelling import Fitting, Modelling, Running, process_of
 from jcrr.cli.reading import Reading
-from jcrr.cli.sample import Sampling
+from jcrr.cli.sample import Sampling, _distribution
 
 LEVELS = ["=1+1", "</td><script>document.title='ran'</script>", "$\\nope$ {{ 7*7 }}"]
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -177,6 +177,8 @@ def test_sample(run):
         ("fit birds.csv --phi '~ 1' --phi '~ mas'", "Did you mean `mass`?"),
         ("fit birds.csv --ph 1", "--phi"),
         ("fit birds.csv --folds few", "--folds"),
+        ("fit birds.csv --folds 5", "--smoothing cv"),
+        ("fit birds.csv --phi ~ time", "formula in quotes"),
         ("fit birds.csv --c-hat 0.5", "--c-hat must be"),
         ("fit birds.csv --sp-grid 1,2", "--sp-grid. Pass --smoothing aic"),
         ("fit birds.csv --fix p=0", 'as in --fix "p(time == 1983)=0"'),
@@ -279,3 +281,8 @@ def test_files_are_written_though_nobody_reads_the_summary(run, tmp_path):
         process.stdout.close()
     assert process.returncode == 0 and len(pd.read_csv("a.csv")) == 2
     assert any((tmp_path / "cache").iterdir())
+
+
+@pytest.mark.parametrize("text", ["Dirichlet(1, 2, 3)", "Dirichlet([1, 2, 3])"])
+def test_a_dirichlet_prior_takes_its_concentrations_in_a_row(text):
+    assert _distribution(text).concentration.tolist() == [1, 2, 3]

@@ -182,7 +182,7 @@ def test_likelihoods_of_other_observations_are_refused(simulated):
     ("call", "message"),
     [
         (lambda data, fits: jcrr.compare(), "no models"),
-        (lambda data, fits: jcrr.compare(fits[0], "fit"), "A str cannot be ranked"),
+        (lambda data, fits: jcrr.compare(fits[0], "fit"), "cannot rank a str"),
         (lambda data, fits: jcrr.compare(fits, phi=["~ 1"]), "`phi` is for models"),
         (lambda data, fits: jcrr.compare(data, phii=["~ 1"]), "Did you mean `phi`"),
         (lambda data, fits: jcrr.compare(data, ["~ 1"]), "with named lists"),

@@ -27,6 +27,7 @@ def names(phi, data=DATA):
     ("phi", "expected"),
     [
         ("~ sex * mass", ["intercept", "sex=m", "mass", "sex=m:mass"]),
+        ("~ as.factor(sex)", ["intercept", "factor(sex)=m"]),
         ("~ 0 + sex + sex:mass", ["sex=f", "sex=m", "sex=f:mass", "sex=m:mass"]),
         (
             "sex - 1 + bins(Age, c(1, 3))",
@@ -228,3 +229,14 @@ def test_r_operators_have_r_precedence():
         False,
         True,
     ]
+
+
+@pytest.mark.parametrize(
+    "others", ["factor(first)", "factor(first) + mass", "sex + factor(first)", "sex:factor(first)"]
+)
+def test_dropping_the_intercept_changes_no_span(others):
+    models = [jcrr.Model(DATA, phi=f"~ {start} + sex:time + {others}") for start in (0, 1)]
+    cells = request(models[0], "phi").table
+    without, whole = (request(model, "phi", cells).matrix for model in models)
+    ranks = [np.linalg.matrix_rank(each) for each in (without, whole, np.hstack([without, whole]))]
+    assert len(set(ranks)) == 1

@@ -105,7 +105,9 @@ def test_a_saturated_model_cannot_be_tested():
 def normal_posterior(fit, size=100):
     """A posterior whose draws are the fit's normal approximation, which spares the sampler's compiling."""
     draws = np.random.default_rng(0).multivariate_normal(fit.theta, fit.vcov, (1, size))
-    return replace(jcrr.sample(fit.model, prior_only=True, chains=1, draws=size), draws=draws)
+    return replace(
+        jcrr.sample(fit.model, prior_only=True, chains=1, draws=size), draws=draws, prior_only=False
+    )
 
 
 def test_a_predictive_check_finds_trap_happiness():
@@ -116,3 +118,9 @@ def test_a_predictive_check_finds_trap_happiness():
     assert "Raise `replicates`" in jcrr.gof(wrong, replicates=2).summary()
     used = [jcrr.simulate(right, seed=seed, truth=True)[1].theta for seed in (1, 2)]
     assert all((right.pooled == theta).all(axis=1).any() for theta in used) and not np.allclose(*used)
+
+
+def test_draws_from_the_prior_are_not_blamed_on_the_model():
+    model = jcrr.Model(jcrr.simulate(jcrr.Design(**SMALL), seed=0))
+    text = jcrr.gof(jcrr.sample(model, prior_only=True, chains=1, draws=20), replicates=20).summary()
+    assert text.startswith("Prior predictive check") and "tests the priors" in text

@@ -46,6 +46,7 @@ def model():
         "~ s(x, k=5, by=sex)",
         '~ s(x, bs="trunc", k=2, degree=2)',
         "~ time + x",
+        "~ 0 + x + sex:factor(first)",
     ],
 )
 def test_default_priors_ignore_a_covariates_units_and_origin(formula):
@@ -141,6 +142,17 @@ def test_a_dirichlet_prior_on_moves():
         prior(model, {"psi": dist.Beta(1, 1)})
 
 
+def test_a_dirichlet_prior_holds_a_further_factor_at_its_reference():
+    design = jcrr.Design(
+        [30, 30, 0], phi=0.8, p=0.7, psi=0.2, states=["A", "B", "C"], groups={"sex": ["f", "m"]}
+    )
+    model = jcrr.Model(jcrr.simulate(design, seed=1), psi="~ 0 + state:to + sex")
+    assert model.parameter_names[-1] == "psi[sex=m]"
+    draws = prior(model, {"psi": dist.Dirichlet(np.ones(3))}).pooled
+    cell = request(model, "psi", {"state": "A", "to": "B", "sex": "f"})
+    assert_follows(cell.values(draws)[:, 0], stats.beta(1, 2))
+
+
 @pytest.mark.parametrize(
     ("name", "ours", "theirs"),
     [
@@ -188,6 +200,7 @@ def test_very_vague_priors_still_give_a_summary(model):
         ({"sd(phi[s(x)])": dist.Normal()}, "positive"),
         ({"p": stats.beta(1, 1)}, "must be a NumPyro distribution"),
         ({"p": dist.Beta}, "must be a NumPyro distribution"),
+        ({"p": dist.Uniform(0.9, 0.5, validate_args=False)}, "lower end first"),
         ({"p[trap]": dist.Poisson(1.0)}, "continuous"),
         ({"p[time]": dist.Normal(np.zeros(3))}, "covers 7"),
         ({"p": dist.Beta(1, 1), "p[intercept]": dist.Normal()}, "needs an intercept"),

@@ -136,7 +136,7 @@ def test_the_search_by_coordinates_finds_the_best_of_the_product(known, monkeypa
 
 @pytest.mark.parametrize("method", ["reml", "aic", "cv"])
 def test_singular_information_stops_no_method(known, method):
-    options = {} if method == "reml" else {"sp_grid": [1, 100], "folds": 3}
+    options = {"reml": {}, "aic": {"sp_grid": [1, 100]}, "cv": {"sp_grid": [1, 100], "folds": 3}}[method]
     plain, singular = (
         fitted(known, phi, smoothing=method, **options) for phi in ("s(mass)", "s(mass) + mass + I(2 * mass)")
     )
@@ -180,6 +180,8 @@ def test_a_simultaneous_band_for_independent_cells_is_sidaks():
         ({"smoothing": "aic", "sp_grid": [0]}, "positive numbers"),
         ({"smoothing": "aic", "sp_grid": {"s(mass)": [1]}}, r"phi\[s\(mass\)\]"),
         ({"smoothing": "cv", "folds": 1}, "at least 2"),
+        ({"folds": 5}, 'Pass `smoothing="cv"`'),
+        ({"smoothing": "aic", "holdout": 0.1}, 'Pass `smoothing="cv"`'),
         ({"c_hat": 0.8}, "use 1"),
     ],
 )

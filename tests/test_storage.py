@@ -179,3 +179,12 @@ def test_a_failed_save_leaves_the_old_file(fit, tmp_path, monkeypatch):
     with pytest.raises(jcrr.StorageError, match="No space"):
         jcrr.save(fit, path)
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
+
+
+def test_slips_with_saved_results_name_the_remedy(fit, saved):
+    with pytest.raises(jcrr.StorageError, match="the result first"):
+        jcrr.save(saved, fit)
+    with pytest.raises(jcrr.DataError, match=r"jcrr\.load"):
+        jcrr.read(saved)
+    with pytest.raises(jcrr.ModelError, match=r"Pass its `\.fit`"):
+        jcrr.profile(jcrr.load(FIXTURES / "bootstrap-v1.jcrr"))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jcrr.analysis.bootstrap import Bootstrap
-from jcrr.arguments import check_count
+from jcrr.arguments import check_count, kind_of
 from jcrr.data.rows import is_array
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.inference.fit import Fit
@@ -40,7 +40,7 @@ def bootstrap(
     cluster or scheduler's address. A replicate depends only on `seed` and its own number.
     """
     if not isinstance(fit, Fit):
-        raise ModelError(f"`bootstrap` takes the result of `jcrr.fit`, not a {type(fit).__name__}.")
+        raise ModelError(f"`bootstrap` takes the result of `jcrr.fit`, not {kind_of(fit)}")
     check_count("replicates", replicates, 2)
     check_count("seed", seed, 0)
     if replicates * max(len(fit.theta), 1) > MOST_ENTRIES:

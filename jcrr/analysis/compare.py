@@ -9,7 +9,7 @@ import pandas as pd
 from jcrr.analysis.comparison import candidates
 from jcrr.analysis.comparison.comparable import check_comparable, shared_c_hat, with_c_hat
 from jcrr.analysis.comparison.ranking import Ranking
-from jcrr.arguments import check_c_hat
+from jcrr.arguments import check_c_hat, kind_of
 from jcrr.data.encounters import Encounters
 from jcrr.display import NOT_CONVERGED
 from jcrr.errors import ModelError, suggest, warn
@@ -73,7 +73,7 @@ def gather(given: tuple[Any, ...]) -> dict[str, Any]:
             )
         if not isinstance(each, Fit | Model | Posterior):
             raise ModelError(
-                f"A {type(each).__name__} cannot be ranked. Pass results of `jcrr.fit` or of `jcrr.sample`: "
+                f"`compare` cannot rank {kind_of(each)} It takes results of `jcrr.fit` or of `jcrr.sample`: "
                 "as arguments, as one list, or as one mapping from names."
             )
     return dict(found) if isinstance(found, Mapping) else candidates.named(members)

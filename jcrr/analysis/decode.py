@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jcrr.analysis.decoding import occupancy, quadrature
-from jcrr.arguments import check_count
+from jcrr.arguments import check_count, kind_of
 from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.errors import ModelError, warn
 from jcrr.inference import intervals
@@ -65,9 +65,7 @@ def decode(
 def _coefficients(result: Any, draws: int) -> np.ndarray:
     """[draw, coefficient], in the model's scaled coordinates."""
     if not isinstance(result, Fit | Posterior):
-        raise ModelError(
-            f"`decode` takes the result of `jcrr.fit` or `jcrr.sample`, not a {type(result).__name__}."
-        )
+        raise ModelError(f"`decode` takes the result of `jcrr.fit` or `jcrr.sample`, not {kind_of(result)}")
     if not result.converged:
         warn("The estimates have not converged, so what is decoded from them cannot be trusted.")
     if isinstance(result, Fit):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from jcrr.analysis.goodness.ucare import GoodnessOfFit, by_tables
+from jcrr.arguments import kind_of
 from jcrr.data.encounters import Encounters
 from jcrr.errors import DataError, suggest
 
@@ -42,7 +43,7 @@ def gof(
             count = REPLICATES if replicates is None else replicates
             return by_simulation(data, _grouping(data.model.data, by), count, seed, progress)
     raise DataError(
-        f"`gof` cannot test a {type(data).__name__}. Pass it the result of `jcrr.read`, `fit` or `sample`."
+        f"`gof` cannot test {kind_of(data)} It takes the result of `jcrr.read`, `fit` or `sample`."
     )
 
 

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from jcrr.analysis.plots import canvas, marks, scores, wording
 from jcrr.analysis.plots.layout import Layout
 from jcrr.analysis.plots.panels import Drawn, draw_panel, pens_for
+from jcrr.arguments import kind_of
 from jcrr.errors import ModelError
 from jcrr.inference.intervals import NOT_ESTIMABLE
 
@@ -45,7 +46,7 @@ def plot(
         color: One colour for all that is drawn.
     """
     if not hasattr(result, "model") or not hasattr(result, "predict"):
-        raise ModelError(f"`plot` takes a fit, a bootstrap or a posterior, not a {type(result).__name__}.")
+        raise ModelError(f"`plot` takes a fit, a bootstrap or a posterior, not {kind_of(result)}")
     if color is not None and not is_color_like(color):
         raise ModelError(f'`color` must be a Matplotlib colour, such as "black", not {color!r}.')
     axes = canvas.given_axes(ax)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jcrr.analysis.profiles.ends import EndSearch, Target
 from jcrr.analysis.profiles.tether import Profiler, Quantity
+from jcrr.arguments import kind_of
 from jcrr.display import NOT_CONVERGED
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.inference import intervals, summary
@@ -35,7 +36,7 @@ def profile(
     profiled at the fit's smoothing parameters.
     """
     if not isinstance(fit, Fit):
-        raise ModelError(f"`profile` takes the result of `jcrr.fit`, not a {type(fit).__name__}.")
+        raise ModelError(f"`profile` takes the result of `jcrr.fit`, not {kind_of(fit)}")
     intervals.check(level)
     if not np.isfinite(fit.point.information).all():
         raise ModelError("This fit has no finite derivatives, so it cannot be profiled. See its summary.")

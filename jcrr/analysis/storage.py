@@ -27,6 +27,8 @@ _SIGNS_OF_DAMAGE = (
 
 def save(result: Fit | Bootstrap | Posterior, path: str | os.PathLike[str]) -> None:
     """Write a fit, a bootstrap or a posterior, with its data, to one file, at one stroke."""
+    if isinstance(path, Fit | Bootstrap | Posterior):
+        raise StorageError("`save` takes the result first, and then the path.")
     if not isinstance(result, Fit | Bootstrap | Posterior):
         raise StorageError(
             f"`save` takes a fit, a bootstrap or a posterior, then a path, not a {type(result).__name__}. "

@@ -56,6 +56,8 @@ def run(arguments: list[str]) -> int:
             if not hasattr(error, "format_message"):
                 raise
             hint = f"See `{' '.join(filter(None, ['jcrr', asked, '--help']))}`."
+            if "extra argument" in error.format_message():
+                hint = f'Put a formula in quotes, as in "~ time". {hint}'
             console.tell(f"Error: {error.format_message().rstrip('.')}. {hint}".replace("?.", "?"))
             return getattr(error, "exit_code", MISTAKE)
     return MISTAKE

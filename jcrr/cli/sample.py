@@ -17,7 +17,7 @@ from jcrr.errors import JcrrError, suggest
 option = panel("Sampling")
 EXAMPLE = "phi[mass]=Normal(0, 1)"
 DISTRIBUTIONS = (
-    *("Normal", "StudentT", "Cauchy", "Laplace", "Logistic", "Uniform", "Beta"),
+    *("Normal", "StudentT", "Cauchy", "Laplace", "Logistic", "Uniform", "Beta", "Dirichlet"),
     *("HalfNormal", "HalfCauchy", "Exponential", "Gamma", "InverseGamma", "LogNormal"),
 )
 
@@ -63,6 +63,7 @@ def _distribution(text: str) -> Any:
     import numpy as np
     from numpyro import distributions
 
+    unnamed: list[Any]
     name, unnamed, named = syntax.call("--prior", text, EXAMPLE)
     if name not in DISTRIBUTIONS:
         raise JcrrError(f"--prior has no distribution `{name}`. {suggest(name, [*DISTRIBUTIONS, 'flat'])}")
@@ -73,13 +74,12 @@ def _distribution(text: str) -> Any:
         if each not in ("self", "validate_args")
     ]
     try:
+        if name == "Dirichlet" and unnamed:
+            unnamed = [syntax.items(unnamed)]
         given = dict(zip(wanted[: len(unnamed)], unnamed, strict=True), **named)
-        values = {key: np.float64(text) for key, text in given.items()}
-        if (
-            len(given) < len(unnamed) + len(named)
-            or {*given} - {*wanted}
-            or not np.isfinite([*values.values()]).all()
-        ):
+        values = {key: np.array(text, float) for key, text in given.items()}
+        finite = all(np.isfinite(value).all() for value in values.values())
+        if len(given) < len(unnamed) + len(named) or {*given} - {*wanted} or not finite:
             raise ValueError
         with jax.enable_x64():
             return family(**values, validate_args=True)

@@ -9,9 +9,10 @@ import numpy as np
 
 from jcrr import limits
 from jcrr.design import smooths, terms
+from jcrr.design.expressions import Expression
 from jcrr.design.formula import Formula
 from jcrr.design.steps import BUILT_IN
-from jcrr.design.terms import Parametric, Rows, Term
+from jcrr.design.terms import Parametric, Rows, Term, is_factorial
 from jcrr.design.values import Frame
 from jcrr.errors import ModelError, warn
 
@@ -65,7 +66,7 @@ def learn(formula: Formula, rows: Rows, sample: smooths.Sample) -> LinearDesign:
     curves = [call for call in formula.smooths if not smooths.is_random(call)]
     products = [*formula.products, *((call.by,) for call in curves if call.by)]
     parametric: list[Parametric] = []
-    for parts in sorted(dict.fromkeys(products), key=len):
+    for parts in _in_order(list(dict.fromkeys(products)), rows):
         parametric.append(terms.learn(parts, parametric, rows))
         # A built-in factor has one level in any short study, which is no mistake.
         if len(parts) == 1 and not parametric[-1].names and parts[0].text not in BUILT_IN:
@@ -82,3 +83,17 @@ def learn(formula: Formula, rows: Rows, sample: smooths.Sample) -> LinearDesign:
     if twice := [label for label in labels if labels.count(label) > 1]:
         raise ModelError(f"`{twice[0]}` is in the formula twice. Keep one.")
     return design
+
+
+def _in_order(products: list[tuple[Expression, ...]], rows: Rows) -> list[tuple[Expression, ...]]:
+    """Shortest first, as in R. But in `0 + state:to + sex` the term that is written first stands for the
+    intercept, and must come before the other factors to keep all its cells.
+    """
+    ordered = sorted(products, key=len)
+    if () in products:
+        return ordered
+    factorial = [parts for parts in products if is_factorial(terms.learn(parts, [], rows))]
+    shorter = [parts for parts in factorial if len(parts) < len(factorial[0])]
+    if not shorter or any(set(parts) <= set(factorial[0]) for parts in shorter):
+        return ordered
+    return sorted(ordered, key=lambda parts: parts != factorial[0])

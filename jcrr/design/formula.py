@@ -117,7 +117,7 @@ def _expand(body: str, text: str) -> Any:
             f"`{text}` could expand to over {limits.FORMULA_TERMS} terms. Use fewer interactions."
         )
     try:
-        return list(formulaic.Formula(body))  # type: ignore[call-overload]
+        return list(formulaic.Formula(body, _ordering="none"))  # type: ignore[call-overload]
     except (FormulaicError, RecursionError):
         raise ModelError(f"`{text}` cannot be read as a formula. Join terms with +, : or *.") from None
 

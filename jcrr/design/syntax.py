@@ -35,7 +35,7 @@ def parse(text: str) -> ast.expr:
     def from_r(part: str) -> str:
         for pattern, word in (("&+", " and "), (r"\|+", " or "), ("!(?!=)", " not "), ("%in%", " in ")):
             part = re.sub(pattern, word, part)
-        return part.replace("^", "**")
+        return re.sub(r"\bas\.factor\b", "factor", part).replace("^", "**")
 
     try:
         return ast.parse(outside_quotes(hide_backticks(text), from_r).strip(), mode="eval").body

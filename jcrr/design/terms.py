@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeGuard
 
 import numpy as np
 
@@ -98,6 +98,11 @@ class Parametric:
     def unknown(self, frame: Frame, size: int) -> np.ndarray:
         met = np.isin(self.levels.locate(frame, size), self.kept + self.reference)
         return ~met & (_product(self.numerics, frame, size) != 0)
+
+
+def is_factorial(term: Term) -> TypeGuard[Parametric]:
+    """An intercept, a factor or a product of factors."""
+    return isinstance(term, Parametric) and not term.numerics
 
 
 def _product(numerics: tuple[Expression, ...], frame: Frame, size: int) -> np.ndarray:

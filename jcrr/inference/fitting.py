@@ -28,7 +28,7 @@ def fit(
     *,
     smoothing: str = "reml",
     sp_grid: Any = None,
-    folds: int = 10,
+    folds: int | None = None,
     holdout: float | None = None,
     c_hat: float = 1.0,
     starts: int | None = None,
@@ -39,9 +39,9 @@ def fit(
 
     `smoothing` chooses each `sp` that the formulas leave open: "reml", or "aic" or "cv" over `sp_grid`, which
     is one list for all the smooths or a mapping from their names to lists. Cross-validation leaves out each
-    release row of an array, and otherwise each of `folds` folds of the animals; with `holdout`, it leaves out
-    that share of them, `folds` times. `c_hat` is the overdispersion. `starts` is 10 with states, and else 1.
-    `seed` sets the folds and the starts.
+    release row of an array, and otherwise each of `folds` (10) folds of the animals; with `holdout`, it
+    leaves out that share of them, `folds` times. `c_hat` is the overdispersion. `starts` is 10 with states,
+    and else 1. `seed` sets the folds and the starts.
     """
     if not isinstance(model, Model):
         raise ModelError(
@@ -49,8 +49,11 @@ def fit(
         )
     if starts is None:
         starts = usual_starts(model)
-    selection = Selection(smoothing, sp_grid, folds, holdout, seed)
+    selection = Selection(smoothing, sp_grid, Selection.folds if folds is None else folds, holdout, seed)
     _check(selection, c_hat, starts)
+    for name, given in (("folds", folds), ("holdout", holdout)):
+        if given is not None and smoothing != "cv":
+            raise ModelError(f'`{name}` is for cross-validation. Pass `smoothing="cv"` with it.')
     with track("Fitting", show=progress) as advance, blas.sized_for(len(model.start)):
         found = estimate(Problem(model), selection, starts=starts, advance=advance)
         result = _conclude(found, selection, float(c_hat), starts)
@@ -73,10 +76,8 @@ def _check(selection: Selection, c_hat: Any, starts: Any) -> None:
     if selection.method == "reml" and selection.sp_grid is not None:
         raise ModelError('REML uses no `sp_grid`. Pass `smoothing="aic"` or `smoothing="cv"` with it.')
     holdout = selection.holdout
-    if holdout is not None and (
-        selection.method != "cv" or not isinstance(holdout, Real) or not 0 < holdout < 1
-    ):
-        raise ModelError(f'`holdout` is a share between 0 and 1, for `smoothing="cv"`, not {holdout!r}.')
+    if holdout is not None and (not isinstance(holdout, Real) or not 0 < holdout < 1):
+        raise ModelError(f"`holdout` is a share between 0 and 1, not {holdout!r}.")
     check_count("folds", selection.folds, 2)
     check_count("starts", starts, 1)
     check_count("seed", selection.seed, 0)

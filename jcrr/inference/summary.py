@@ -44,7 +44,11 @@ def of_fit(fit: "Fit") -> str:
     lines += [f"Warning: {warning}" for warning in fit.warnings]
     tables = [("Coefficients", parametric(model, fit.coef))]
     if len(fit.smoothing):
-        tables.append(("Smooths and random effects", fit.smoothing.dropna(axis=1, how="all")))
+        tensors = any(
+            len(term.penalties) > 1 for each in model.predictors.values() for term in each.design.terms
+        )
+        title = "Smooths and random effects" + " (each row of a tensor has the whole term's edf)" * tensors
+        tables.append((title, fit.smoothing.dropna(axis=1, how="all")))
     return "\n".join([*lines, *sections([*tables, *rate_tables(model, fit.predict)])])
 
 

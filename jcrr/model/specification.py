@@ -74,6 +74,10 @@ def specify(
 
 
 def _rate(name: str, value: Any) -> str | float:
+    if isinstance(value, list | tuple) and all(isinstance(each, str) for each in value):
+        raise ModelError(
+            f"A model has one formula for `{name}`. Pass lists to `jcrr.compare(data, {name}=[...])`."
+        )
     return value if isinstance(value, str) else _probability(f"`{name}` must be a formula or", value)
 
 

@@ -5,7 +5,7 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
-from jcrr.arguments import check_count
+from jcrr.arguments import check_count, kind_of
 from jcrr.data.encounters import Encounters
 from jcrr.errors import ModelError
 from jcrr.inference.fit import Fit
@@ -42,7 +42,7 @@ def simulate(source: Any, *, seed: Any, truth: bool = False, new_effects: bool =
         theta = with_new_effects(source, rng) if new_effects else source.theta
     elif not isinstance(source, Posterior):
         raise ModelError(
-            f"`simulate` takes a fit, a posterior or a `jcrr.Design`, not a {type(source).__name__}. "
+            f"`simulate` takes a fit, a posterior or a `jcrr.Design`, not {kind_of(source)} "
             "To use rates of your own, state them in a design."
         )
     elif new_effects:

@@ -32,6 +32,7 @@ class SimulatedTest(Summarised):
     """For each replicate, why it failed, or ""."""
     predictive: bool
     by: tuple[str, ...]
+    prior_only: bool = False
 
     @property
     def failed(self) -> int:
@@ -55,6 +56,10 @@ class SimulatedTest(Summarised):
 
     @property
     def advice(self) -> str:
+        if self.prior_only:
+            return (
+                "These draws ignore the data, so this tests the priors and says nothing of the model's fit."
+            )
         # Overdispersion inflates every statistic, and is no reason to blame a covariate.
         statistic, expected, _ = self.tests.iloc[0]
         tests = self._p(max(statistic / expected, 1) if self.p < LEVEL else 1).iloc[1:]
@@ -78,7 +83,8 @@ class SimulatedTest(Summarised):
         return ((reached + 1) / (self.simulated.count() + 1)).where(self.simulated.mean() > SATURATED)
 
     def summary(self) -> str:
-        kind = "Posterior predictive check" if self.predictive else "Goodness of fit by parametric bootstrap"
+        check = f"{'Prior' if self.prior_only else 'Posterior'} predictive check"
+        kind = check if self.predictive else "Goodness of fit by parametric bootstrap"
         grouping = f", by {' and '.join(self.by)}" if self.by else ""
         parts = [f"{kind}{grouping}: {len(self.failures):,} replicates", printed(self.tests).to_string()]
         parts += [] if np.isnan(self.c_hat) else [f"c-hat = {self.c_hat:.3f}"]
@@ -108,7 +114,7 @@ def by_simulation(
     if any(failures):
         warn(report(failures))
     observed, simulated = (pd.DataFrame(np.array(each), columns=discrepancy.names) for each in figures)
-    return SimulatedTest(observed, simulated, failures, predictive, by)
+    return SimulatedTest(observed, simulated, failures, predictive, by, predictive and result.prior_only)
 
 
 def _refitted(fit: Fit, discrepancy: Discrepancy, replicates: int, seed: int) -> Iterator[Pair]:

@@ -122,6 +122,8 @@ def open_source(source: Any, options: Options, notes: Notes) -> Source:
         raise DataError(f"The data must be a path or a data frame, not {type(source).__name__}.")
     if isinstance(raw, str):
         return Source(tidy(raw), options, notes)
+    if raw.startswith(b"PK") and raw[30:39] == b"jcrr.json":
+        raise DataError("The file is a saved result. Open it with `jcrr.load`; its data are `.model.data`.")
     return Source(raw if is_workbook(raw) else decode(raw, options.encoding, notes), options, notes)
 
 

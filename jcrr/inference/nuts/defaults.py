@@ -1,7 +1,8 @@
 """Default priors, stated as sizes on the scale of the link so that no covariate's units or origin matter.
 
-Each unpenalised column is made orthogonal to those before it, over the predictor's cells. The first term
-then sets the level of the linear predictor, and each later term adds an effect of a known typical size.
+Each unpenalised column is made orthogonal to those before it, over the predictor's cells, with the terms
+of factors first. The first term then sets the level of the linear predictor, and each later term adds an
+effect of a known typical size.
 """
 
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jcrr.design.terms import is_factorial
 from jcrr.model.links import LINKS
 from jcrr.model.model import Model
 from jcrr.model.predictor import Predictor
@@ -37,7 +39,7 @@ def of_coefficients(model: Model, predictor: Predictor, matrix: np.ndarray) -> I
             systematic[:, columns] *= ~penalised[columns]
     # A column has mean square 1, so its coordinate is the typical size of what it adds.
     directions, rank = np.zeros(matrix.shape), 0
-    for term, columns in design.placed:
+    for term, columns in sorted(design.placed, key=lambda pair: not is_factorial(pair[0])):
         own, before = np.r_[columns][~penalised[columns]], rank
         if not own.size:
             continue

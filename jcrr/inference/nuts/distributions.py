@@ -46,6 +46,10 @@ def checked(name: str, prior: Any, link: str, members: int) -> Any:
         )
     lowest = getattr(support, "lower_bound", -np.inf)
     highest = getattr(support, "upper_bound", np.inf)
+    if not np.all(np.asarray(lowest) < np.asarray(highest)):
+        raise ModelError(
+            f"The prior for `{name}`, {in_words(prior)}, allows no value. Give its lower end first."
+        )
     if np.min(np.asarray(lowest)) < low or np.max(np.asarray(highest)) > high:
         raise ModelError(f"{kind} allows values that `{name}` cannot take. Give a prior that is {advice}.")
     with lenient():

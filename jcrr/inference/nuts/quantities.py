@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jcrr.design.expressions import Expression
-from jcrr.design.terms import Parametric
+from jcrr.design.terms import is_factorial
 from jcrr.design.values import Frame, take
 from jcrr.errors import ModelError
 from jcrr.model.model import Model
@@ -78,7 +78,7 @@ def _saturated(model: Model, predictor: Predictor, available: np.ndarray) -> Ite
     factors = [
         (term, at)
         for term, at in zip(design.terms, spans, strict=True)
-        if isinstance(term, Parametric) and not term.numerics and at.size and np.isin(at, available).all()
+        if is_factorial(term) and at.size and np.isin(at, available).all()
     ]
     for widest, _ in factors:
         inside = [pair for pair in factors if set(pair[0].variables) <= set(widest.variables)]

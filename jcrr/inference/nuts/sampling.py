@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jcrr.arguments import check_count
+from jcrr.arguments import check_count, kind_of
 from jcrr.errors import ModelError, warn
 from jcrr.inference.estimation import estimate, usual_starts
 from jcrr.inference.fit import Fit
@@ -84,8 +84,7 @@ def _check(
 ) -> None:
     if not isinstance(model, Model):
         raise ModelError(
-            f"`sample` takes a `jcrr.Model`, not a {type(model).__name__}. "
-            "Write `jcrr.sample(jcrr.Model(data))`."
+            f"`sample` takes a `jcrr.Model`, not {kind_of(model)} Write `jcrr.sample(jcrr.Model(data))`."
         )
     if not model.parameter_names:
         raise ModelError(
