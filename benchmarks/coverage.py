@@ -1,6 +1,6 @@
 """How often 95% bands hold a curved survival function, over simulated data sets.
 
-    python benchmarks/coverage.py [--datasets 200] [--bootstrapped 200] [--replicates 200] [--workers N]
+    python benchmarks/coverage.py [--datasets 1000] [--bootstrapped 1000] [--replicates 200] [--workers N]
 
 Pointwise coverage is the share of the curve that a band holds, averaged over the data sets. Simultaneous
 coverage is the share of data sets in which the band holds all of it. The target for both is 92% to 98%.
@@ -54,8 +54,8 @@ def coverage(result):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--datasets", type=int, default=200, help="for the bands from the fit's covariance")
-    parser.add_argument("--bootstrapped", type=int, default=200, help="data sets for the bootstrap's bands")
+    parser.add_argument("--datasets", type=int, default=1000, help="for the bands from the fit's covariance")
+    parser.add_argument("--bootstrapped", type=int, default=1000, help="data sets for the bootstrap's bands")
     parser.add_argument("--replicates", type=int, default=200, help="of each bootstrap")
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
