@@ -62,8 +62,9 @@ def bootstrap(
     failures = [""] * replicates
     rows = _rows(resampler, replicates, client)
     with track("Bootstrap", replicates, show=progress) as advance, closing(rows):
-        for number, (theta, chosen, failures[number]) in rows:
-            if not failures[number]:
+        for number, (theta, chosen, failure) in rows:
+            failures[number] = failure
+            if not failure:
                 draws[number], sp[number] = theta, chosen
             advance()
     draws.flags.writeable = sp.flags.writeable = False
