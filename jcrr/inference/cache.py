@@ -10,6 +10,7 @@ import jax
 from jax.experimental.compilation_cache import compilation_cache
 
 from jcrr.errors import ModelError
+from jcrr.inference import traces
 
 
 def enable_cache(
@@ -33,6 +34,7 @@ def enable_cache(
     compilation_cache.reset_cache()
     jax.config.update("jax_compilation_cache_dir", str(path))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    traces.folders.add(str(path))
     return path
 
 
@@ -45,7 +47,7 @@ def _user_cache() -> Path:
 
 
 def _prune(path: Path, max_bytes: int) -> None:
-    """Only JAX's own entries are touched, whatever else the folder holds."""
+    """Only the cache's own entries are touched, whatever else the folder holds."""
     entries = []
     for file in path.glob("jit_*-" + "[0-9a-f]" * 64 + "-cache"):
         with contextlib.suppress(OSError):

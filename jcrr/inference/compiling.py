@@ -6,6 +6,8 @@ from typing import Any
 
 import jax
 
+from jcrr.inference.traces import remembered
+
 QUICK: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
 
 
@@ -24,14 +26,18 @@ def quick_options() -> dict[str, Any]:
 
 
 class Program:
-    """A function that is compiled at its first call, and computes in double precision."""
+    """A function that is compiled at its first call, and computes in double precision.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
+    With `remember`, its trace is kept in the cache too, so its arguments must hold only jcrr's own types.
+    """
+
+    def __init__(self, function: Callable[..., Any], *, remember: bool = False) -> None:
+        self.function, self.remember = function, remember
 
     @cached_property
     def jitted(self) -> Any:
-        return jax.jit(self.function, compiler_options=quick_options())
+        function = remembered(self.function) if self.remember else self.function
+        return jax.jit(function, compiler_options=quick_options())
 
     def __call__(self, *arguments: Any) -> Any:
         """The results, as NumPy arrays."""
