@@ -5,8 +5,11 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -14,6 +17,7 @@ import pytest
 
 import jcrr
 from jcrr.simulation.studies.executors import LIGHT, Lost, map_on_cluster
+from jcrr.simulation.studies.replicate import replicate_seed
 
 distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
@@ -27,12 +31,13 @@ LOOPBACK = {
 
 DRIVER = """
 import pathlib, sys, time, numpy as np, jcrr
+from jcrr.simulation.studies.replicate import replicate_seed
 
 store = pathlib.Path(sys.argv[1])
 
 def replicate(seed):
     time.sleep(0.02)
-    while store.with_name("hold").exists() and store.read_text().count("\\n") > 10:
+    while seed == replicate_seed(0, 10) and store.with_name("hold").exists():
         time.sleep(0.02)
     return {"draw": np.random.default_rng(seed).random()}
 
@@ -41,26 +46,39 @@ print(jcrr.study(replicate, replicates=40, store=store, **where).to_json(double_
 """
 
 
+def keep_a_worker(address, folder, finished):
+    """Start a worker again whenever it dies. On a busy machine, Dask's nanny does not always do so."""
+    command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--local-directory", folder]
+    command += ["--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    command += ["--nthreads", "1", "--host", "127.0.0.1"]
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    while not finished.is_set():
+        with subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL) as worker:
+            while worker.poll() is None and not finished.wait(0.05):
+                pass
+            worker.kill()
+
+
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
     import dask
 
-    # The nanny leaves its thread limits in this process's environment.
-    before = dict(os.environ)
-    settings = {
-        "distributed.scheduler.allowed-failures": 1,
-        "temporary-directory": tmp_path_factory.mktemp("dask"),
-    }
+    finished = threading.Event()
     with (
-        dask.config.set(settings),
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **LOOPBACK) as cluster,
+        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        distributed.LocalCluster(n_workers=0, silence_logs=50, **LOOPBACK) as cluster,
+        ThreadPoolExecutor(2) as keepers,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
-        yield client
-        # Closing a cluster while a killed worker is being restarted can hang.
-        client.wait_for_workers(2, timeout=60)
-    for name in os.environ.keys() - before.keys():
-        del os.environ[name]
+        try:
+            for _ in range(2):
+                keepers.submit(
+                    keep_a_worker, cluster.scheduler_address, tmp_path_factory.mktemp("dask"), finished
+                )
+            wait_until(lambda: len(client.nthreads()) == 2)
+            yield client
+        finally:
+            finished.set()
 
 
 def stored_keys(store):
@@ -107,7 +125,8 @@ def meeting(folder):
 
 @pytest.mark.parametrize(("items", "weight"), [(2, 0), (20, 2 * LIGHT)])
 def test_every_worker_gets_work_whatever_ran_before(client, tmp_path, items, weight):
-    client.wait_for_workers(2, timeout=60)
+
+    wait_until(lambda: len(client.nthreads()) == 2)
     assert len(list(map_on_cluster(abs, range(30), client))) == 30
     meet, ballast = meeting(tmp_path), bytes(weight)
     results = dict(map_on_cluster(lambda item: (meet(), len(ballast)), range(items), client))
@@ -116,7 +135,7 @@ def test_every_worker_gets_work_whatever_ran_before(client, tmp_path, items, wei
 
 
 def test_both_workers_compile_once_and_use_one_thread(client, tmp_path):
-    client.wait_for_workers(2, timeout=60)
+
     cache, meet = {}, meeting(tmp_path)
 
     def work(item):
@@ -137,14 +156,12 @@ def test_a_killed_worker_loses_nothing(client, tmp_path, weight):
     store, armed, ballast = tmp_path / "store", tmp_path / "armed", bytes(weight)
 
     def replicate(seed):
-        time.sleep(0.02)
-        if armed.exists() and store.read_text().count("\n") > 10:
-            try:
-                armed.unlink()
-            except FileNotFoundError:
-                pass  # the other worker was first
-            else:
-                os.kill(os.getpid(), signal.SIGKILL)
+        if seed == replicate_seed(0, 15) and armed.exists():
+            deadline = time.monotonic() + 60
+            while store.read_text().count("\n") < 6 and time.monotonic() < deadline:
+                time.sleep(0.02)
+            armed.unlink()
+            os.kill(os.getpid(), signal.SIGKILL)
         return {"draw": np.random.default_rng(seed).random(), "weight": len(ballast)}
 
     serial = jcrr.study(replicate, replicates=30, workers=0)
@@ -191,12 +208,13 @@ def test_a_killed_driver_loses_nothing(client, tmp_path, on_dask):
 
 def test_a_function_that_workers_cannot_import_is_an_error(client, tmp_path, monkeypatch):
     (tmp_path / "only_here.py").write_text("def replicate(seed): return {}")
-    client.wait_for_workers(2)
+
     monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(jcrr.JcrrError, match=r"cannot load the function.*only_here"):
         jcrr.study(__import__("only_here").replicate, replicates=4, client=client)
 
 
+@mock.patch.dict(os.environ)  # a nanny leaves its thread limits in this process
 def test_a_worker_with_several_threads_is_right_and_says_it_is_slow():
     def replicate(seed):
         time.sleep(0.01)
