@@ -10,6 +10,7 @@ import jax
 import numpy as np
 import pytest
 from histories import random_data
+from lowering import for_cuda
 
 import jcrr
 from jcrr.inference import batch, programs
@@ -37,8 +38,7 @@ def test_every_program_lowers_for_cuda_and_stays_on_the_device(name):
     calls = [(programs.pieces, (model.assembly.kernel, z)), (programs.hessian, (problem.objective, z))]
     batches = [[task], [task, task], [task, other]] if name == "counts" else [[task, task]]
     for program, arguments in calls + [(programs.descend, batch.arguments(tasks)) for tasks in batches]:
-        with jax.enable_x64():
-            text = jax.export.export(jax.jit(program.function), platforms=["cuda"])(*arguments).mlir_module()
+        text = for_cuda(program, *arguments)
         for word in (
             "callback",
             "custom_call",

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from lowering import for_cuda
 from numpyro import distributions
 from scipy import stats
 from scipy.special import expit, logsumexp
@@ -248,15 +249,12 @@ def test_there_must_be_a_model_with_coefficients(model):
 
 def test_the_sampler_lowers_for_cuda_without_calling_the_host(hierarchical, monkeypatch):
     def lower(*arguments):
-        with jax.enable_x64():
-            raise StopIteration(
-                jax.export.export(jax.jit(kernel.iterate.function), platforms=["cuda"])(*arguments)
-            )
+        raise StopIteration(for_cuda(kernel.iterate, *arguments))
 
     monkeypatch.setattr(chains, "iterate", lower)
     with pytest.raises(StopIteration) as stopped:
         jcrr.sample(hierarchical.model)
-    text = stopped.value.value.mlir_module()
+    text = stopped.value.value
     assert "stablehlo.while" in text
     assert not [
         word for word in ("callback", "infeed", "outfeed", "stablehlo.send", "lapack") if word in text
