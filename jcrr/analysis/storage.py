@@ -11,6 +11,7 @@ from typing import Any
 from jcrr._version import __version__
 from jcrr.analysis.bootstrap import Bootstrap
 from jcrr.analysis.stored import archive, checks, data, draws, fit, model
+from jcrr.data.tables.decoding import DOCUMENT
 from jcrr.display import quoted
 from jcrr.drafts import draft_of
 from jcrr.errors import JcrrError, StorageError
@@ -61,7 +62,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     with file:
         try:
             with zipfile.ZipFile(file) as members:
-                if archive.DOCUMENT in members.namelist():
+                if DOCUMENT in members.namelist():
                     return _result(archive.Archive(members, os.fstat(file.fileno()).st_size), path)
             reason = "its list of parts is wrong"
         except archive.Damage as damage:

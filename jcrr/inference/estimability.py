@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jcrr.inference.problem import Point, Problem, is_possible
+from jcrr.inference.problem import Point, Problem
 from jcrr.inference.spectrum import FLAT, Spectrum
+from jcrr.likelihood.links import is_possible
 from jcrr.model.possible import on_other_histories
 
 STEP = 1e-5  # central differences are then exact to about 1e-9

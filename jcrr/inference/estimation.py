@@ -10,10 +10,11 @@ from jcrr.design.steps import describe_history
 from jcrr.errors import ModelError
 from jcrr.inference import batch, integration, optimiser, reml
 from jcrr.inference.optimiser import Optimum
-from jcrr.inference.problem import Problem, is_possible
+from jcrr.inference.problem import Problem
 from jcrr.inference.refit import Refitter
 from jcrr.inference.search import Selection, search
 from jcrr.inference.spectrum import Spectrum
+from jcrr.likelihood.links import is_possible
 from jcrr.model.model import Model
 
 AGREE = 0.01  # of the penalised log-likelihood, for two starts to have found the same maximum

@@ -2,21 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jcrr.inference import programs
-from jcrr.likelihood.links import IMPOSSIBLE
 from jcrr.likelihood.objective import Objective
 from jcrr.model.model import Model
 
 CHEAP = 3_000_000  # numbers in a whole Hessian that costs less than compiling L-BFGS saves
-
-
-def is_possible(loglik: Any) -> Any:
-    """False for NaN too. A kernel gives a huge finite number for what cannot happen."""
-    return loglik > 1e-10 * IMPOSSIBLE
 
 
 class Point(NamedTuple):

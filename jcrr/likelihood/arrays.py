@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jcrr.likelihood.links import IMPOSSIBLE, safe_log
+from jcrr.likelihood.links import is_possible, safe_log
 from jcrr.likelihood.plain import ALIVE, LogRates, forward
 
 
@@ -33,4 +33,4 @@ def log_histories(
 
 def possible(log_probability: Array) -> Array:
     """Minus infinity for what cannot happen, in place of the finite number that stands for it."""
-    return jnp.where(log_probability > 1e-10 * IMPOSSIBLE, log_probability, -jnp.inf)
+    return jnp.where(is_possible(log_probability), log_probability, -jnp.inf)

@@ -1,6 +1,7 @@
 """Links. Each inverse gives the logarithm of the rate, which stays exact near both 0 and 1."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 from jax.scipy.special import log_ndtr
@@ -10,6 +11,11 @@ from jaxtyping import Array
 IMPOSSIBLE = -1e30
 # The smallest probability whose log still has a finite second derivative.
 TINY = 1e-150
+
+
+def is_possible(loglik: Any) -> Any:
+    """False for NaN too. A kernel gives a huge finite number for what cannot happen."""
+    return loglik > 1e-10 * IMPOSSIBLE
 
 
 def safe_log(x: Array) -> Array:

@@ -9,9 +9,9 @@ from typing import IO, Any
 
 import numpy as np
 
+from jcrr.data.tables.decoding import DOCUMENT, is_saved_result
 from jcrr.errors import StorageError
 
-DOCUMENT = "jcrr.json"
 MOST_TEXT, MOST_BYTES = 2**28, 2**34  # of the document, and of all members unpacked
 DEFLATION = 1_040  # no deflated stream unpacks to more than this many times its size
 TYPES = {"bool": "|b1", "int8": "|i1", "int32": "<i4", "int64": "<i8", "float64": "<f8"}
@@ -30,7 +30,7 @@ def is_archive(path: Path) -> bool:
             opening = file.read(30 + len(DOCUMENT))
     except OSError:
         return False
-    return opening.startswith(b"PK\3\4") and opening.endswith(DOCUMENT.encode())
+    return is_saved_result(opening)
 
 
 def write(file: IO[bytes], document: Mapping[str, Any]) -> None:

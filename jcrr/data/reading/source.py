@@ -14,7 +14,7 @@ from jcrr.data.notes import Notes
 from jcrr.data.options import Options
 from jcrr.data.reading.dates import seasons_as_years
 from jcrr.data.tables.column import Column
-from jcrr.data.tables.decoding import decode, tidy
+from jcrr.data.tables.decoding import decode, is_saved_result, tidy
 from jcrr.data.tables.delimited import read_delimited
 from jcrr.data.tables.frames import as_pandas, read_frame
 from jcrr.data.tables.table import TIME_NAMES, Table, key, spelled
@@ -122,7 +122,7 @@ def open_source(source: Any, options: Options, notes: Notes) -> Source:
         raise DataError(f"The data must be a path or a data frame, not {type(source).__name__}.")
     if isinstance(raw, str):
         return Source(tidy(raw), options, notes)
-    if raw.startswith(b"PK") and raw[30:39] == b"jcrr.json":
+    if is_saved_result(raw):
         raise DataError("The file is a saved result. Open it with `jcrr.load`; its data are `.model.data`.")
     return Source(raw if is_workbook(raw) else decode(raw, options.encoding, notes), options, notes)
 

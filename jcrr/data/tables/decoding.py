@@ -24,7 +24,13 @@ _NOT_TEXT = {
     b"PAR1": "a Parquet file",
     b"{\\rtf": "rich text",
 }
+DOCUMENT = "jcrr.json"  # the first member of a saved result
 _COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
+
+
+def is_saved_result(raw: bytes) -> bool:
+    """`jcrr.save` writes a zip file, whose first member's name follows a header of 30 bytes."""
+    return raw.startswith(b"PK\3\4") and raw.startswith(DOCUMENT.encode(), 30)
 
 
 def decode(raw: bytes, encoding: str | None, notes: Notes) -> str:
