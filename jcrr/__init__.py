@@ -9,29 +9,29 @@ from jcrr.errors import DataError, JcrrError, JcrrWarning, ModelError, StorageEr
 if TYPE_CHECKING:
     from jcrr import likelihood
     from jcrr.analysis.average import average
-    from jcrr.analysis.bootstrap import Bootstrap
-    from jcrr.analysis.bootstrapping import bootstrap
-    from jcrr.analysis.compare import compare
-    from jcrr.analysis.decode import decode
-    from jcrr.analysis.gof import gof
+    from jcrr.analysis.bootstrap import bootstrap
+    from jcrr.analysis.compare.verb import compare
+    from jcrr.analysis.decode.verb import decode
+    from jcrr.analysis.gof.verb import gof
     from jcrr.analysis.hypotheses import anodev, lrt
-    from jcrr.analysis.plot import plot
-    from jcrr.analysis.profile import profile
-    from jcrr.analysis.storage import load, save
+    from jcrr.analysis.plot.verb import plot
+    from jcrr.analysis.profile.verb import profile
+    from jcrr.analysis.storage.verbs import load, save
     from jcrr.data.encounters import Encounters
     from jcrr.data.read import read
-    from jcrr.inference.cache import enable_cache
-    from jcrr.inference.fit import Fit
-    from jcrr.inference.fitting import fit
-    from jcrr.inference.nuts.posterior import Posterior
-    from jcrr.inference.nuts.sampling import sample
+    from jcrr.inference.fit import fit
+    from jcrr.inference.sample import sample
     from jcrr.model.model import Model
     from jcrr.model.processes.ar1 import AR1
     from jcrr.model.processes.wiener import Wiener
+    from jcrr.results.bootstrap import Bootstrap
+    from jcrr.results.fit import Fit
+    from jcrr.results.posterior import Posterior
+    from jcrr.runtime.cache import enable_cache
     from jcrr.simulation import metrics
     from jcrr.simulation.design import Design
     from jcrr.simulation.simulate import simulate
-    from jcrr.simulation.study import study
+    from jcrr.simulation.study.verb import study
 
 __all__ = [
     "AR1",
@@ -76,26 +76,26 @@ _HOMES = {
     "Model": "model.model",
     "AR1": "model.processes.ar1",
     "Wiener": "model.processes.wiener",
-    "fit": "inference.fitting",
-    "Fit": "inference.fit",
-    "sample": "inference.nuts.sampling",
-    "Posterior": "inference.nuts.posterior",
-    "enable_cache": "inference.cache",
+    "fit": "inference.fit",
+    "Fit": "results.fit",
+    "sample": "inference.sample",
+    "Posterior": "results.posterior",
+    "enable_cache": "runtime.cache",
     "simulate": "simulation.simulate",
     "Design": "simulation.design",
-    "study": "simulation.study",
-    "gof": "analysis.gof",
-    "compare": "analysis.compare",
+    "study": "simulation.study.verb",
+    "gof": "analysis.gof.verb",
+    "compare": "analysis.compare.verb",
     "lrt": "analysis.hypotheses",
     "anodev": "analysis.hypotheses",
     "average": "analysis.average",
-    "profile": "analysis.profile",
-    "bootstrap": "analysis.bootstrapping",
-    "Bootstrap": "analysis.bootstrap",
-    "decode": "analysis.decode",
-    "plot": "analysis.plot",
-    "save": "analysis.storage",
-    "load": "analysis.storage",
+    "profile": "analysis.profile.verb",
+    "bootstrap": "analysis.bootstrap",
+    "Bootstrap": "results.bootstrap",
+    "decode": "analysis.decode.verb",
+    "plot": "analysis.plot.verb",
+    "save": "analysis.storage.verbs",
+    "load": "analysis.storage.verbs",
 }
 _MODULES = {"likelihood": "likelihood", "metrics": "simulation.metrics"}
 

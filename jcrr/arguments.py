@@ -22,7 +22,7 @@ def check_c_hat(c_hat: Any) -> None:
         )
 
 
-def kind_of(given: Any) -> str:
+def refusal_of(given: Any) -> str:
     """The end of a sentence that refuses something, and the way to the fit that it holds, if it does."""
     kind = type(given).__name__
     member = {"Bootstrap": "fit", "Ranking": "best"}.get(kind)

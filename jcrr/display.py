@@ -1,7 +1,7 @@
 """How numbers, names and results are put into words, wherever they are shown."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 
 NOT_CONVERGED = "not converged"
@@ -52,3 +52,11 @@ def figure(value: float) -> str:
 
 def chance(p: float) -> str:
     return "<0.0001" if p < 1e-4 else f"{p:.4f}"
+
+
+def failures_in_words(failures: Sequence[str]) -> str:
+    """A sentence on the replicates that failed, or none."""
+    if not (reasons := [failure for failure in failures if failure]):
+        return ""
+    commonest = max(dict.fromkeys(reasons), key=reasons.count)
+    return f"{len(reasons)} of {len(failures)} replicates failed and are left out. Main cause: {commonest}"

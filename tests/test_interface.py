@@ -12,14 +12,14 @@ import typer
 from conftest import ROOT
 
 import jcrr
-from jcrr.analysis.comparison.ranking import Ranking
-from jcrr.analysis.decode import Decoding
-from jcrr.analysis.goodness.simulated import SimulatedTest
-from jcrr.analysis.goodness.ucare import GoodnessOfFit
+from jcrr.analysis.compare.ranking import Ranking
+from jcrr.analysis.decode.verb import Decoding
+from jcrr.analysis.gof.simulated import SimulatedTest
+from jcrr.analysis.gof.ucare import GoodnessOfFit
 from jcrr.analysis.hypotheses import AnalysisOfDeviance, LikelihoodRatio
 from jcrr.cli.app import COMMANDS
 from jcrr.cli.flags import spread
-from jcrr.simulation.lives import Truth
+from jcrr.simulation.simulator import Truth
 
 RELEASED = json.loads((ROOT / "tests" / "fixtures" / "interface.json").read_text())
 NAMES, ATTRIBUTES = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8").split("## Attributes")

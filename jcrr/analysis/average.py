@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcrr.analysis.compare import OF_POSTERIORS, compare, gather
-from jcrr.analysis.comparison.ranking import Ranking
-from jcrr.analysis.comparison.shared_cells import shared_cells
+from jcrr.analysis.compare.ranking import Ranking
+from jcrr.analysis.compare.shared_cells import shared_cells
+from jcrr.analysis.compare.verb import OF_POSTERIORS, compare, gather
 from jcrr.errors import ModelError, suggest, warn
-from jcrr.inference import intervals
-from jcrr.inference.fit import Fit
-from jcrr.inference.intervals import BOUNDARY, FIXED, NOT_ESTIMABLE, RESULTS
 from jcrr.model.links import LINKS, Link
+from jcrr.results import intervals
+from jcrr.results.fit import Fit
+from jcrr.results.intervals import BOUNDARY, FIXED, NOT_ESTIMABLE, RESULTS
 
 PARTIAL = "partial"
 

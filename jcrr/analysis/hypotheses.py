@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from jcrr.analysis.comparison.candidates import named
-from jcrr.analysis.comparison.comparable import check_comparable, shared_c_hat
-from jcrr.analysis.comparison.shared_cells import unnested_rate
-from jcrr.arguments import kind_of
+from jcrr.analysis.compare.candidates import named
+from jcrr.analysis.compare.comparable import check_comparable, shared_c_hat
+from jcrr.analysis.compare.shared_cells import unnested_rate
+from jcrr.arguments import refusal_of
 from jcrr.display import Summarised, chance
 from jcrr.errors import ModelError, warn
-from jcrr.inference.fit import Fit
+from jcrr.results.fit import Fit
 
 ROUNDING = 1e-3  # of a deviance, or of a count of parameters
 
@@ -116,7 +116,7 @@ def _differences(verb: str, *given: Fit) -> tuple[tuple[str, ...], list[tuple[fl
     """The names from the simplest model on, and each step's fall in deviance and its degrees of freedom."""
     for each in given:
         if not isinstance(each, Fit):
-            raise ModelError(f"`{verb}` takes results of `jcrr.fit`, not {kind_of(each)}")
+            raise ModelError(f"`{verb}` takes results of `jcrr.fit`, not {refusal_of(each)}")
     fits = named(sorted(given, key=lambda fit: fit.edf))
     check_comparable({name: fit.model for name, fit in fits.items()})
     steps = [_step(*simpler, *richer) for simpler, richer in pairwise(fits.items())]

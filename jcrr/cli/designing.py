@@ -114,8 +114,8 @@ def _function(text: str) -> Callable[..., Any]:
     """An expression of the formulas' safe language, as a design's function of its variables."""
     import numpy as np
 
-    from jcrr.design.expressions import Expression
-    from jcrr.design.syntax import parse
+    from jcrr.formulas.expressions import Expression
+    from jcrr.formulas.syntax import parse
 
     if (inner := re.fullmatch(r"\s*expit(\(.*\))\s*", text)) and len(syntax.split(inner[1][1:-1] + ",")) == 2:
         text = f"1 / (1 + exp(-{inner[1]}))"

@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from jcrr.analysis.plots.layout import Layout
+from jcrr.analysis.plot.layout import Layout
 from jcrr.cli.reading import unbootstrapped
-from jcrr.inference.intervals import RESULTS
-from jcrr.inference.summary import blanked
+from jcrr.results.intervals import RESULTS
+from jcrr.results.summary import blanked
 
 
 def is_curved(model: Any, rate: str) -> bool:

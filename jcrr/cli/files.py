@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from jcrr.cli import console
-from jcrr.drafts import draft_of
 from jcrr.errors import JcrrError
+from jcrr.runtime.atomic_write import draft_of
 
 STANDARD_OUTPUT = "-"
 

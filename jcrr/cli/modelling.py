@@ -41,7 +41,7 @@ class Modelling:
         }
         if all(len(choices) == 1 for choices in options.values()):
             return [jcrr.Model(data, **{name: only for name, (only,) in options.items()}, **shared)]
-        from jcrr.analysis.comparison.candidates import combinations
+        from jcrr.analysis.compare.candidates import combinations
 
         models = list(combinations(data, {**options, **shared}).values())
         for model in models:

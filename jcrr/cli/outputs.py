@@ -58,7 +58,7 @@ class Outputs:
                     "--rate scores needs a fit of smooths with --smoothing aic or --smoothing cv."
                 )
         elif self.rate or self.x or self.at:
-            from jcrr.analysis.plots.layout import Layout
+            from jcrr.analysis.plot.layout import Layout
 
             errors = []
             for model in models:

@@ -56,7 +56,7 @@ class Reading:
 
 
 def is_saved(file: str) -> bool:
-    from jcrr.analysis.stored.archive import is_archive
+    from jcrr.analysis.storage.archive import is_archive
 
     return is_archive(Path(file).expanduser())
 

@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 
 import jcrr
-from jcrr.analysis.plots import wording
+from jcrr.analysis.plot import wording
 from jcrr.cli import console, export
 from jcrr.cli.reading import unbootstrapped
-from jcrr.design.values import level_name
 from jcrr.display import CRITERIA, chance, figure
 from jcrr.errors import JcrrError
-from jcrr.inference import summary
+from jcrr.formulas.values import level_name
+from jcrr.results import summary
 
 MOST_ROWS = 400
 PACKAGES = ("jax", "numpy", "pandas", "scipy", "formulaic", "optax", "numpyro", "matplotlib")

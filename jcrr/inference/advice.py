@@ -4,19 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jcrr.inference import integration
+from jcrr.inference import quadrature_check
 from jcrr.inference.estimation import Estimate
-from jcrr.inference.fit import Fit
-from jcrr.inference.prediction import request
-from jcrr.inference.spectrum import Spectrum
+from jcrr.inference.optimiser.spectrum import Spectrum
 from jcrr.model.model import Model
 from jcrr.model.processes.process import SHORTER_UNIT
+from jcrr.results.fit import Fit
+from jcrr.results.prediction import request
 
 CROWDED = 0.8  # the share of a smooth's columns at which its edf suggests that it needs more
 
 
 def is_unintegrated(found: Estimate) -> bool:
-    return not found.grid_error < 10 * integration.TOLERANCE
+    return not found.grid_error < 10 * quadrature_check.TOLERANCE
 
 
 def is_out_of_room(model: Model, theta: np.ndarray) -> bool:
@@ -33,7 +33,7 @@ def is_out_of_room(model: Model, theta: np.ndarray) -> bool:
 def doubts(fit: Fit, found: Estimate, asked: Model) -> Iterator[str]:
     if not fit.converged:
         yield f"Not converged: {_cause(fit, found)}"
-    elif fit.grid_error >= integration.TOLERANCE:
+    elif fit.grid_error >= quadrature_check.TOLERANCE:
         yield f"A finer grid still moves the log-likelihood by {fit.grid_error:.2g}. {_GRID_ADVICE}"
     process = asked.specification.process
     if process is not None and process.grid is not None and fit.model.grid is not asked.grid:

@@ -1,66 +1,50 @@
 """Which combinations of coefficients the data can estimate, and the covariance of those that they do."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from jcrr.inference.problem import Point, Problem
-from jcrr.inference.spectrum import FLAT, Spectrum
+from jcrr.inference.optimiser.spectrum import FLAT, Spectrum
 from jcrr.likelihood.links import is_possible
-from jcrr.model.possible import on_other_histories
+from jcrr.model.alternative_histories import on_alternative_histories
+from jcrr.model.problem import Point, Problem
+from jcrr.results.precision import Precision
 
 STEP = 1e-5  # central differences are then exact to about 1e-9
 REDUNDANT = 1e-7  # a smaller typical score is their error
-LOADING = 1e-3  # a smaller share of an unknown direction is rounding error
 
 
-@dataclass(frozen=True)
-class Precision:
-    """All in the model's scaled coordinates."""
+def precision_at(problem: Problem, point: Point, penalty: np.ndarray) -> Precision:
+    size = len(point.z)
+    if not np.isfinite(point.information).all():
+        return Precision(np.full((size, size), np.nan), np.zeros((size, 0)), np.zeros((size, 0)), False)
+    spectrum = Spectrum.of(point.information, penalty)
+    sizes = np.abs(spectrum.sizes)
+    # A redundant model has a singular Hessian, so most fits need no further test.
+    suspect = sizes.min(initial=np.inf) < max(100 * FLAT, 1e-7 * sizes.max(initial=0))
+    redundant = redundant_directions(problem) if suspect else np.zeros((size, 0))
+    flat = sizes < FLAT
+    flat[np.argsort(sizes)[: redundant.shape[1]]] = True
+    curved = ~flat & (spectrum.sizes > 0)
+    root = spectrum.directions[:, curved] / np.sqrt(spectrum.sizes[curved])
+    return Precision(root, redundant, spectrum.directions[:, ~curved], bool((curved | flat).all()))
 
-    root: np.ndarray
-    """`root @ root.T` is the inverse of the penalised information, without the flat directions."""
-    redundant: np.ndarray
-    """Columns: the directions along which no history's probability changes, at any coefficients."""
-    flat: np.ndarray
-    """Columns: the directions with no information at the estimate. They include those to a boundary."""
-    is_maximum: bool
 
-    @classmethod
-    def at(cls, problem: Problem, point: Point, penalty: np.ndarray) -> "Precision":
-        size = len(point.z)
-        if not np.isfinite(point.information).all():
-            return cls(np.full((size, size), np.nan), np.zeros((size, 0)), np.zeros((size, 0)), False)
-        spectrum = Spectrum.of(point.information, penalty)
-        sizes = np.abs(spectrum.sizes)
-        # A redundant model has a singular Hessian, so most fits need no further test.
-        suspect = sizes.min(initial=np.inf) < max(100 * FLAT, 1e-7 * sizes.max(initial=0))
-        redundant = redundant_directions(problem) if suspect else np.zeros((size, 0))
-        flat = sizes < FLAT
-        flat[np.argsort(sizes)[: redundant.shape[1]]] = True
-        curved = ~flat & (spectrum.sizes > 0)
-        root = spectrum.directions[:, curved] / np.sqrt(spectrum.sizes[curved])
-        return cls(root, redundant, spectrum.directions[:, ~curved], bool((curved | flat).all()))
+def with_idle(precision: Precision, problem: Problem, point: Point, penalty: np.ndarray) -> Precision:
+    """Count as redundant a rate that ran to a boundary but would fit as well anywhere.
 
-    def with_idle(self, problem: Problem, point: Point, penalty: np.ndarray) -> "Precision":
-        """Count as redundant a rate that ran to a boundary but would fit as well anywhere.
-
-        If no animal is seen again, phi and p both run to 0, though either could be anything.
-        """
-        idle, loss = [self.redundant], point.loss(penalty)
-        for predictor in problem.model.predictors.values() if self.flat.size else ():
-            own = np.zeros_like(self.flat)
-            own[predictor.columns] = self.flat[predictor.columns]
-            directions, sizes, _ = np.linalg.svd(own, full_matrices=False)
-            directions = directions[:, sizes > 0.99]
-            outwards = directions @ ((point.z - problem.start) @ directions)
-            if outwards.any() and problem.loss(point.z - outwards, penalty) < loss + 1e-4:
-                idle.append(directions)
-        return replace(self, redundant=np.hstack(idle))
-
-    def loads_on(self, directions: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Which linear functions of z change along some of the directions."""
-        return np.linalg.norm(rows @ directions, axis=1) > LOADING * np.linalg.norm(rows, axis=1)
+    If no animal is seen again, phi and p both run to 0, though either could be anything.
+    """
+    idle, loss = [precision.redundant], point.loss(penalty)
+    for predictor in problem.model.predictors.values() if precision.flat.size else ():
+        own = np.zeros_like(precision.flat)
+        own[predictor.columns] = precision.flat[predictor.columns]
+        directions, sizes, _ = np.linalg.svd(own, full_matrices=False)
+        directions = directions[:, sizes > 0.99]
+        outwards = directions @ ((point.z - problem.start) @ directions)
+        if outwards.any() and problem.loss(point.z - outwards, penalty) < loss + 1e-4:
+            idle.append(directions)
+    return replace(precision, redundant=np.hstack(idle))
 
 
 def redundant_directions(problem: Problem) -> np.ndarray:
@@ -79,7 +63,7 @@ def redundant_directions(problem: Problem) -> np.ndarray:
     steps = STEP * np.eye(len(z))[free]
     scores = _scores(problem, z, steps)
     # An outcome that never happened puts a rate on a boundary, and must not make it look redundant.
-    if _null(scores).size and (other := on_other_histories(model)) is not None:
+    if _null(scores).size and (other := on_alternative_histories(model)) is not None:
         scores = np.vstack([scores, _scores(Problem(other), z, steps)])
     return np.eye(len(z))[:, free] @ _null(scores)
 

@@ -6,16 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from jcrr.design.steps import describe_history
 from jcrr.errors import ModelError
-from jcrr.inference import batch, integration, optimiser, reml
-from jcrr.inference.optimiser import Optimum
-from jcrr.inference.problem import Problem
-from jcrr.inference.refit import Refitter
-from jcrr.inference.search import Selection, search
-from jcrr.inference.spectrum import Spectrum
+from jcrr.formulas.steps import describe_history
+from jcrr.inference import quadrature_check
+from jcrr.inference.optimiser import batch, newton
+from jcrr.inference.optimiser.newton import Optimum
+from jcrr.inference.optimiser.refit import Refitter
+from jcrr.inference.optimiser.spectrum import Spectrum
+from jcrr.inference.smoothing import reml
+from jcrr.inference.smoothing.grid_search import search
 from jcrr.likelihood.links import is_possible
 from jcrr.model.model import Model
+from jcrr.model.problem import Problem
+from jcrr.results.selection import Selection
 
 AGREE = 0.01  # of the penalised log-likelihood, for two starts to have found the same maximum
 MULTISTATE_STARTS = 10
@@ -66,7 +69,7 @@ def estimate(
     found = Estimate(
         problem, *reml.select(problem, point, reml.first_guess(problem, point) if sp is None else sp, advance)
     )
-    found = _improve(found, optimiser.confirm(problem, problem.penalty(found.sp), found.optimum), advance)
+    found = _improve(found, newton.confirm(problem, problem.penalty(found.sp), found.optimum), advance)
     if starts > 1 and np.isfinite(found.optimum.decrement):
         advance(note=f"trying {starts} starts")
         found = _restart(found, starts, selection.seed, advance)
@@ -81,8 +84,8 @@ def estimate(
     problem = found.problem
     refitter = Refitter(problem, found.optimum.point, found.sp)
     sp, scores = search(refitter, selection, advance)
-    optimum = optimiser.maximise(problem, problem.penalty(sp), problem.point(refitter.start))
-    error = integration.check(problem, optimum.point)[0] if check_grid else 0.0
+    optimum = newton.maximise(problem, problem.penalty(sp), problem.point(refitter.start))
+    error = quadrature_check.check(problem, optimum.point)[0] if check_grid else 0.0
     return replace(found, optimum=optimum, sp=sp, settled=True, scores=scores, grid_error=error)
 
 
@@ -113,7 +116,7 @@ def _restart(found: Estimate, starts: int, seed: int, advance: Callable[..., Non
     if losses.min() > losses[0] - 1e-4:
         return found
     best = problem.point(others[int(losses.argmin()) - 1].z)
-    return _improve(found, optimiser.maximise(problem, penalty, best), advance)
+    return _improve(found, newton.maximise(problem, penalty, best), advance)
 
 
 def _regrid(found: Estimate, advance: Callable[..., None]) -> Estimate:
@@ -121,7 +124,7 @@ def _regrid(found: Estimate, advance: Callable[..., None]) -> Estimate:
     for left in reversed(range(REGRIDS + 1)):
         if found.problem.model.grid is not None:
             advance(note="checking the grid")
-        error, grid = integration.check(found.problem, found.optimum.point)
+        error, grid = quadrature_check.check(found.problem, found.optimum.point)
         if grid is None or not left or (len(grid) > CRAWLING and error > 0.7 * before):
             break
         before = error

@@ -1,123 +1,136 @@
-"""The result of `jcrr.fit`."""
+"""The verb `fit`."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jcrr.display import Summarised
-from jcrr.inference import intervals, marking, summary
-from jcrr.inference.estimability import Precision
-from jcrr.inference.prediction import request
-from jcrr.inference.problem import Point, Problem
-from jcrr.inference.refit import Refitter
-from jcrr.inference.search import Selection
+from jcrr.arguments import check_c_hat, check_count
+from jcrr.errors import ModelError, suggest, warn
+from jcrr.inference import advice
+from jcrr.inference.estimability import precision_at, with_idle
+from jcrr.inference.estimation import Estimate, estimate, usual_starts
+from jcrr.inference.smoothing import reml
 from jcrr.model.model import Model
+from jcrr.model.problem import Problem
+from jcrr.results.fit import Fit
+from jcrr.results.intervals import normal_quantile
+from jcrr.results.selection import Selection
+from jcrr.runtime import blas
+from jcrr.runtime.devices import device_name
+from jcrr.runtime.progress import track
+
+METHODS = ("reml", "aic", "cv")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Fit(Summarised):
-    """A maximum (penalised) likelihood fit."""
+def fit(
+    model: Model,
+    *,
+    smoothing: str = "reml",
+    sp_grid: Any = None,
+    folds: int | None = None,
+    holdout: float | None = None,
+    c_hat: float = 1.0,
+    starts: int | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> Fit:
+    """Maximise the (penalised) likelihood.
 
-    model: Model
-    """With the grid on which it was fitted."""
-    point: Point
-    precision: Precision
-    sp: np.ndarray
-    edf: float
-    """The number of estimable parameters or, with penalties, the effective degrees of freedom."""
-    converged: bool
-    smoothing: pd.DataFrame
-    """A row for each smoothing parameter: `sp`, its term's `edf` and `columns`, and a random effect's SD."""
-    scores: pd.DataFrame | None
-    """With AIC or CV, each candidate's `score` (lower is better) and its refits that `failed`."""
-    selection: Selection
-    c_hat: float
-    starts: tuple[int, int]
-    """How many starts reached the best maximum, and how many were tried."""
-    grid_error: float
-    device: str
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def loglik(self) -> float:
-        """Without the penalty."""
-        return self.point.loglik
-
-    @property
-    def aic(self) -> float:
-        return 2 * (self.edf - self.loglik)
-
-    @property
-    def aicc(self) -> float:
-        return corrected_aic(self.loglik, self.edf, self.model.data.n_releases)
-
-    @property
-    def qaicc(self) -> float:
-        return corrected_aic(self.loglik / self.c_hat, self.edf, self.model.data.n_releases)
-
-    @property
-    def theta(self) -> np.ndarray:
-        """The coefficients, in the order of `model.parameter_names`."""
-        return self.model.basis @ self.point.z
-
-    @property
-    def coef(self) -> pd.DataFrame:
-        """On the scale of the link. An estimate with a `note` has no standard error."""
-        names = pd.Index(self.model.parameter_names)
-        notes = marking.of_coefficients(self.model, self.precision)
-        se = np.where(notes == "", np.linalg.norm(self.model.basis @ self.root, axis=1), np.nan)
-        theta, width = self.theta, intervals.normal_quantile(0.95) * se
-        return pd.DataFrame(
-            {"estimate": theta, "se": se, "lower": theta - width, "upper": theta + width, "note": notes},
-            names,
+    `smoothing` chooses each `sp` that the formulas leave open: "reml", or "aic" or "cv" over `sp_grid`, which
+    is one list for all the smooths or a mapping from their names to lists. Cross-validation leaves out each
+    release row of an array, and otherwise each of `folds` (10) folds of the animals; with `holdout`, it
+    leaves out that share of them, `folds` times. `c_hat` is the overdispersion. `starts` is 10 with states,
+    and else 1. `seed` sets the folds and the starts.
+    """
+    if not isinstance(model, Model):
+        raise ModelError(
+            f"`fit` takes a `jcrr.Model`, not `{type(model).__name__}`. Write `jcrr.fit(jcrr.Model(data))`."
         )
-
-    @property
-    def vcov(self) -> pd.DataFrame:
-        """Where coefficients have a `note`, a generalised inverse, which holds for what is estimable."""
-        root = self.model.basis @ self.root
-        names = pd.Index(self.model.parameter_names)
-        return pd.DataFrame(root @ root.T, names, names)
-
-    @cached_property
-    def root(self) -> np.ndarray:
-        """`root @ root.T` is the covariance of the scaled coefficients, with overdispersion."""
-        return self.precision.root * np.sqrt(self.c_hat)
-
-    def predict(
-        self,
-        rate: str,
-        newdata: Any = None,
-        *,
-        level: float = 0.95,
-        band: str = "pointwise",
-        random: bool = True,
-    ) -> pd.DataFrame:
-        """A rate or a parameter of the process, with intervals, for each cell or each row of `newdata`.
-
-        `band="simultaneous"` covers all the rows at once. `random=False` leaves out the random effects.
-        """
-        intervals.check(level, band)
-        cells = request(self.model, rate, newdata, random=random)
-        theta = self.theta
-        rows = cells.scaled_jacobian(theta, self.model.basis)
-        notes = marking.of_cells(cells, theta, rows, self.precision)
-        return intervals.from_covariance(cells, theta, rows @ self.root, notes, level, band)
-
-    def summary(self) -> str:
-        return summary.of_fit(self)
-
-    def refitter(self) -> Refitter:
-        return Refitter(Problem(self.model), self.point, self.sp)
-
-    def __repr__(self) -> str:
-        state = "" if self.converged else ", not converged"
-        figures = f"-2logL {-2 * self.loglik:.3f}, edf {self.edf:.4g}{state}"
-        return f"<jcrr.Fit of {'; '.join(self.model.describe())}: {figures}>"
+    if starts is None:
+        starts = usual_starts(model)
+    selection = Selection(smoothing, sp_grid, Selection.folds if folds is None else folds, holdout, seed)
+    _check(selection, c_hat, starts)
+    for name, given in (("folds", folds), ("holdout", holdout)):
+        if given is not None and smoothing != "cv":
+            raise ModelError(f'`{name}` is for cross-validation. Pass `smoothing="cv"` with it.')
+    with track("Fitting", show=progress) as advance, blas.sized_for(len(model.start)):
+        found = estimate(Problem(model), selection, starts=starts, advance=advance)
+        result = _conclude(found, selection, float(c_hat), starts)
+    result = replace(result, warnings=tuple(advice.doubts(result, found, model)))
+    for warning in result.warnings:
+        warn(warning)
+    return result
 
 
-def corrected_aic(loglik: float, edf: float, releases: int) -> float:
-    return -2 * loglik + 2 * edf * releases / (releases - edf - 1) if releases > edf + 1 else np.inf
+def _check(selection: Selection, c_hat: Any, starts: Any) -> None:
+    if selection.method not in METHODS:
+        raise ModelError(
+            f"There is no smoothing method `{selection.method}`. {suggest(selection.method, METHODS)}"
+        )
+    if selection.method == "reml" and selection.sp_grid is not None:
+        raise ModelError('REML uses no `sp_grid`. Pass `smoothing="aic"` or `smoothing="cv"` with it.')
+    holdout = selection.holdout
+    if holdout is not None and (not isinstance(holdout, Real) or not 0 < holdout < 1):
+        raise ModelError(f"`holdout` is a share between 0 and 1, not {holdout!r}.")
+    check_count("folds", selection.folds, 2)
+    check_count("starts", starts, 1)
+    check_count("seed", selection.seed, 0)
+    check_c_hat(c_hat)
+
+
+def _conclude(found: Estimate, selection: Selection, c_hat: float, starts: int) -> Fit:
+    problem, point = found.problem, found.optimum.point
+    penalty = problem.penalty(found.sp)
+    precision = precision_at(problem, point, penalty)
+    # The diagonal of (H + S)^-1 H. A coefficient on a boundary has no penalty, and so counts in full.
+    freedom = 1 - (precision.root**2).sum(axis=1) * penalty
+    redundant, scores = precision.redundant.shape[1], found.scores
+    if scores is not None and selection.method == "aic":
+        scores = scores.assign(score=scores["score"] - 2 * redundant)
+    stuck = advice.is_unintegrated(found) or advice.is_out_of_room(
+        problem.model, problem.model.basis @ point.z
+    )
+    return Fit(
+        model=problem.model,
+        point=point,
+        precision=with_idle(precision, problem, point, penalty),
+        sp=found.sp,
+        edf=float(freedom.sum() - redundant),
+        converged=found.converged and precision.is_maximum and not stuck,
+        smoothing=_smoothing(found, freedom, selection.method, c_hat),
+        scores=scores,
+        selection=selection,
+        c_hat=c_hat,
+        starts=(found.agreeing, starts),
+        grid_error=found.grid_error,
+        device=device_name(),
+    )
+
+
+def _smoothing(found: Estimate, freedom: np.ndarray, method: str, c_hat: float) -> pd.DataFrame:
+    problem, free = found.problem, found.problem.model.is_open
+    terms = [
+        (freedom[predictor.columns][columns].sum(), len(term.names))
+        for predictor in problem.model.predictors.values()
+        for term, columns in predictor.design.placed
+        for _ in term.penalties
+    ]
+    rows = {}
+    for at, (penalty, sp, (edf, columns)) in enumerate(
+        zip(problem.model.penalties, found.sp, terms, strict=True)
+    ):
+        sd = 1 / np.sqrt(sp) if penalty.random and sp else np.nan
+        lower, upper = np.nan, np.nan
+        if penalty.random and free[at] and method == "reml" and found.converged:
+            criterion = reml.Criterion.at(problem, found.optimum.point, found.sp)
+            ends = criterion.interval(
+                np.log(found.sp[free]), int(free[:at].sum()), c_hat * normal_quantile(0.95) ** 2 / 2
+            )
+            upper, lower = np.exp(-np.array(ends) / 2)
+        rows[penalty.label] = edf, columns, sp, method.upper() if free[at] else "given", sd, lower, upper
+    return pd.DataFrame(
+        list(rows.values()), list(rows), ["edf", "columns", "sp", "chosen_by", "sd", "lower", "upper"]
+    )

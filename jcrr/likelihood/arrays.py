@@ -28,9 +28,9 @@ def log_histories(
     logs = [jnp.broadcast_to(safe_log(x), shape)[..., None] for rate in rates for x in (rate, 1 - rate)]
     stay = jnp.zeros((1, 1), rates[0].dtype)
     each = jax.vmap(lambda *history: forward(stay[0], *history, lambda _: stay))  # type: ignore[call-arg]
-    return possible(each(events[:, 1:], followed, LogRates(*logs)))
+    return or_minus_infinity(each(events[:, 1:], followed, LogRates(*logs)))
 
 
-def possible(log_probability: Array) -> Array:
+def or_minus_infinity(log_probability: Array) -> Array:
     """Minus infinity for what cannot happen, in place of the finite number that stands for it."""
     return jnp.where(is_possible(log_probability), log_probability, -jnp.inf)

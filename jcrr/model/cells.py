@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jcrr.data.encounters import ALIVE
-from jcrr.design.expressions import Expression
-from jcrr.design.steps import Steps, Variables
-from jcrr.design.values import Frame, concatenate, is_factor, take
+from jcrr.formulas.expressions import Expression
+from jcrr.formulas.steps import Steps, Variables
+from jcrr.formulas.values import Frame, concatenate, is_factor, take
+from jcrr.model.follow_up import FollowUp
 from jcrr.model.predictor import Hidden, Predictor, width_of
-from jcrr.model.stretch import Stretch
 from jcrr.model.unobserved import Unobserved, state_pairs
 
 
@@ -25,14 +25,14 @@ class Cells:
     _rows: dict[frozenset[str], tuple[Frame, int]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, predictor: Predictor, stretches: list[Stretch], unobserved: Unobserved | None) -> "Cells":
+    def of(cls, predictor: Predictor, follow_ups: list[FollowUp], unobserved: Unobserved | None) -> "Cells":
         hidden = {} if unobserved is None else {unobserved.name: unobserved.examples}
         known, unknown = [], []
-        for stretch in stretches:
+        for follow_up in follow_ups:
             if predictor.name.startswith("initial"):
-                known.append(stretch.firsts)
+                known.append(follow_up.firsts)
                 continue
-            steps, needed, active, is_known = stretch.needs(predictor.name)
+            steps, needed, active, is_known = follow_up.needs(predictor.name)
             is_known = is_known & (predictor.name != "psi")
             known += [steps[needed & active & is_known]] if predictor.name != "psi" else []
             unknown.append(steps[needed & active & ~is_known])

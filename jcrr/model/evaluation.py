@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Array
 
 from jcrr.errors import ModelError
-from jcrr.likelihood.arrays import possible
+from jcrr.likelihood.arrays import or_minus_infinity
 from jcrr.likelihood.objective import Objective, differentiable_value, log_pieces
-from jcrr.model.assembly import Assembly
+from jcrr.model.packing.assembly import Assembly
 
 
 def log_likelihood(assembly: Assembly, unscaling: np.ndarray, theta: Any, weights: Any) -> Array:
@@ -20,18 +20,18 @@ def log_likelihood(assembly: Assembly, unscaling: np.ndarray, theta: Any, weight
     if weights is None:
         return _in_double(lambda x: _total(assembly.objective, x @ scaled), theta)
     weights = _vector("weights", weights, len(assembly.weights), "each history")
-    return _in_double(lambda x, w: possible(w @ _each(assembly, x @ scaled)), theta, weights)
+    return _in_double(lambda x, w: or_minus_infinity(w @ _each(assembly, x @ scaled)), theta, weights)
 
 
 def log_histories(assembly: Assembly, unscaling: np.ndarray, theta: Any) -> Array:
     theta = _vector("theta", theta, len(unscaling), "each of `parameter_names`")
     scaled = assembly.pad(unscaling.T)
-    return _in_double(lambda x: possible(_each(assembly, x @ scaled)), theta)
+    return _in_double(lambda x: or_minus_infinity(_each(assembly, x @ scaled)), theta)
 
 
 @jax.jit
 def _total(objective: Objective, z: Array) -> Array:
-    return possible(differentiable_value(objective, z))
+    return or_minus_infinity(differentiable_value(objective, z))
 
 
 @jax.jit(static_argnames="histories")

@@ -7,10 +7,10 @@ from numbers import Real
 import numpy as np
 
 from jcrr import limits
-from jcrr.design import design, formula, syntax
-from jcrr.design.expressions import Expression
-from jcrr.design.steps import Steps, Variables
 from jcrr.errors import ModelError
+from jcrr.formulas import formula, linear_design, syntax
+from jcrr.formulas.expressions import Expression
+from jcrr.formulas.steps import Steps, Variables
 from jcrr.model.cells import Cells
 from jcrr.model.predictor import Predictor, check_size
 from jcrr.model.specification import Specification
@@ -62,7 +62,7 @@ def learn(declared: list[Predictor], cells: Mapping[str, Cells], width: int) -> 
                     [name]
                 )  # a missing value is the data's fault, so it is reported before the formula's
             try:
-                learnt = design.learn(formula.parse(predictor.formula), free.rows, free.sample)
+                learnt = linear_design.learn(formula.parse(predictor.formula), free.rows, free.sample)
             except ModelError as error:
                 raise ModelError(f"In `{predictor.name}`: {error}") from None
             predictor = replace(predictor, design=learnt)

@@ -11,19 +11,19 @@ from jax.typing import ArrayLike
 from jaxtyping import Array
 
 from jcrr.data.encounters import Encounters
-from jcrr.design.steps import Variables
-from jcrr.design.terms import Penalty
-from jcrr.design.values import Value
-from jcrr.model import evaluation, grid, learning, scaling, starting
-from jcrr.model.assembly import Assembly, assemble
+from jcrr.formulas.steps import Variables
+from jcrr.formulas.terms import Penalty
+from jcrr.formulas.values import Value
+from jcrr.model import evaluation, learning, quadrature, scaling, starting_values
 from jcrr.model.cells import Cells
-from jcrr.model.chunking import USUAL_GRID, deal
-from jcrr.model.forms.chunk import Materials
-from jcrr.model.padding import round_up
+from jcrr.model.follow_up import FollowUp, follow
+from jcrr.model.packing.assembly import Assembly, assemble
+from jcrr.model.packing.chunk import Packer
+from jcrr.model.packing.chunking import USUAL_GRID, split_histories
+from jcrr.model.packing.padding import round_up
 from jcrr.model.predictor import Predictor
 from jcrr.model.processes.process import Process
 from jcrr.model.specification import specify, stated
-from jcrr.model.stretch import Stretch, follow
 from jcrr.model.unobserved import Covariate, find_unobserved
 
 
@@ -53,10 +53,10 @@ class Model:
         self.specification = specify(data, {"phi": phi, "p": p, "r": r, "psi": psi}, process, link, fix, form)
         self.variables = Variables(data)
         self.unobserved = find_unobserved(data, process)
-        crude = starting.crude_rates(data)
+        crude = starting_values.crude_rates(data)
         declared = learning.declare(self.specification, self.variables, self.unobserved, crude)
-        self.stretches = self._follow(declared, [])
-        cells = {each.name: Cells.of(each, self.stretches, self.unobserved) for each in declared}
+        self.follow_ups = self._follow(declared, [])
+        cells = {each.name: Cells.of(each, self.follow_ups, self.unobserved) for each in declared}
         self.predictors = learning.learn(declared, cells, len(data.state_names) or USUAL_GRID)
         self.parameter_names = tuple(
             f"{each.name}[{name}]" for each in self.predictors.values() for name in each.design.names
@@ -68,15 +68,15 @@ class Model:
             if each.groups
         }
         del cells  # as large as the data, and assembling needs the room
-        self.start = starting.start(
+        self.start = starting_values.start(
             self.variables, self.predictors, self.unobserved, typical, self.penalised, crude
         )
         if isinstance(self.unobserved, Covariate):
             moving = self.unobserved.process
             self.predictors = scaling.with_room(self.predictors, typical, moving, self.start, data.intervals)
-            self.grid = grid.choose(self.unobserved, self.predictors, self.stretches[0], self.start)
+            self.grid = quadrature.choose(self.unobserved, self.predictors, self.follow_ups[0], self.start)
         self.basis = scaling.basis(self.predictors, typical, self.penalised)
-        self.stretches = self._follow(list(self.predictors.values()), self.stretches)
+        self.follow_ups = self._follow(list(self.predictors.values()), self.follow_ups)
         self.assembly = self._assemble()
         self._frozen = True
 
@@ -108,15 +108,19 @@ class Model:
         return np.array([penalty.sp is None for penalty in self.penalties], bool)
 
     @property
+    def has_random_effects(self) -> bool:
+        return any(penalty.random for penalty in self.penalties)
+
+    @property
     def open_labels(self) -> list[str]:
         return [penalty.label for penalty in self.penalties if penalty.sp is None]
 
     def cells(self, name: str) -> Cells:
-        return Cells.of(self.predictors[name], self.stretches, self.unobserved)
+        return Cells.of(self.predictors[name], self.follow_ups, self.unobserved)
 
     def example(self, name: str) -> Value:
         """No values of a variable, in its own type: a factor still has its levels."""
-        return self.stretches[0].steps[np.zeros(0, int)].frame([name])[name]
+        return self.follow_ups[0].steps[np.zeros(0, int)].frame([name])[name]
 
     def remade(
         self, *, data: Encounters | None = None, grid: np.ndarray | None = None, form: str | None = None
@@ -131,8 +135,8 @@ class Model:
         if data is not None:
             unobserved = find_unobserved(data, self.specification.process)
             state.update(data=data, variables=Variables(data), unobserved=unobserved)
-        known = self.stretches if data is None and form is None else []
-        state["stretches"] = other._follow(list(self.predictors.values()), known)
+        known = self.follow_ups if data is None and form is None else []
+        state["follow_ups"] = other._follow(list(self.predictors.values()), known)
         state["assembly"] = other._assemble()
         return other
 
@@ -141,18 +145,20 @@ class Model:
         named = isinstance(theta, pd.Series) and set(theta.index) == set(self.parameter_names)
         return theta[list(self.parameter_names)] if named else theta
 
-    def _follow(self, predictors: list[Predictor], known: list[Stretch]) -> list[Stretch]:
-        """`known` are stretches of the same data, which serve again if there are as many chunks."""
+    def _follow(self, predictors: list[Predictor], known: list[FollowUp]) -> list[FollowUp]:
+        """`known` are follow-ups of the same data, which serve again if there are as many chunks."""
         points = 0 if self.grid is None else len(self.grid)
-        chunks = deal(self.variables, predictors, self.unobserved, self.specification.form == "plain", points)
+        chunks = split_histories(
+            self.variables, predictors, self.unobserved, self.specification.form == "plain", points
+        )
         if len(chunks) == len(known):
             return known
         return [follow(self.variables, histories, predictors[1], self.unobserved) for histories in chunks]
 
     def _assemble(self) -> Assembly:
-        size = round_up(len(self.basis), 32 if self.unobserved is None and len(self.stretches) == 1 else 8)
-        materials = Materials(self.predictors, self.basis, size, self.unobserved, self.grid)
-        return assemble(materials, self.stretches, self.specification.form)
+        size = round_up(len(self.basis), 32 if self.unobserved is None and len(self.follow_ups) == 1 else 8)
+        packer = Packer(self.predictors, self.basis, size, self.unobserved, self.grid)
+        return assemble(packer, self.follow_ups, self.specification.form)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if "_frozen" in vars(self):

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from jcrr import limits
-from jcrr.design.design import LinearDesign, variables_of
-from jcrr.design.expressions import Expression
-from jcrr.design.formula import parse
-from jcrr.design.steps import Steps
-from jcrr.design.values import Frame, Value
 from jcrr.errors import ModelError
+from jcrr.formulas.expressions import Expression
+from jcrr.formulas.formula import parse
+from jcrr.formulas.linear_design import LinearDesign, variables_of
+from jcrr.formulas.steps import Steps
+from jcrr.formulas.values import Frame, Value
 from jcrr.model.links import LINKS, RATE_LINKS
 
 Hidden = Mapping[str, Value]

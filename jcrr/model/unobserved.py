@@ -8,15 +8,15 @@ import pandas as pd
 
 from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.data.rows import released
-from jcrr.design.steps import Steps, describe_history
-from jcrr.design.values import Value, distinct_rows
 from jcrr.errors import ModelError, warn
+from jcrr.formulas.steps import Steps, describe_history
+from jcrr.formulas.values import Value, distinct_rows
 from jcrr.likelihood.dynamics import Diffusion, Dynamics, Transitions
 from jcrr.model.links import LINKS
-from jcrr.model.padding import Ragged
+from jcrr.model.packing.padding import Ragged
+from jcrr.model.packing.tabulation import Matrix
 from jcrr.model.predictor import Hidden, Predictor
 from jcrr.model.processes.process import Process
-from jcrr.model.tabulation import Matrix
 
 
 class Unobserved(Protocol):

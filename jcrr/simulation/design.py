@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jcrr.design.steps import Variables
 from jcrr.errors import ModelError, suggest
+from jcrr.formulas.steps import Variables
 from jcrr.model.processes.process import Process
-from jcrr.simulation.given import mapping, numbers, rate_from, spread, with_effects
-from jcrr.simulation.marking import marked_animals
+from jcrr.simulation.design_rates import mapping, numbers, rate_from, spread, with_effects
 from jcrr.simulation.population import Population
 from jcrr.simulation.rates import Rate
+from jcrr.simulation.releases import marked_animals
 
 PROBABILITIES = ("phi", "p", "r")
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from jcrr.design.steps import Steps, Variables
-from jcrr.design.values import take
+from jcrr.formulas.steps import Steps, Variables
+from jcrr.formulas.values import take
 from jcrr.model.predictor import Hidden, width_of
 from jcrr.simulation.rates import Rate
 

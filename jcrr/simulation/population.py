@@ -9,8 +9,8 @@ import pandas as pd
 
 from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.data.rows import is_array, released, removed_at_marking
-from jcrr.design.steps import Steps, Variables
-from jcrr.design.values import distinct
+from jcrr.formulas.steps import Steps, Variables
+from jcrr.formulas.values import distinct
 from jcrr.model.links import LINKS
 from jcrr.model.model import Model
 from jcrr.model.predictor import Hidden

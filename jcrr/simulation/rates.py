@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jcrr.design.values import Frame, take
 from jcrr.errors import ModelError
+from jcrr.formulas.values import Frame, take
 from jcrr.model.links import LINKS
 from jcrr.model.model import Model
 from jcrr.model.predictor import Predictor, stays

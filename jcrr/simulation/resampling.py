@@ -9,12 +9,12 @@ import numpy as np
 
 from jcrr.errors import ModelError
 from jcrr.inference.estimation import estimate
-from jcrr.inference.fit import Fit
-from jcrr.inference.problem import Problem
-from jcrr.inference.refit import Refitter, Replicate
-from jcrr.simulation.lives import live
+from jcrr.inference.optimiser.refit import Refitter, Replicate
+from jcrr.model.problem import Problem
+from jcrr.results.fit import Fit
 from jcrr.simulation.population import Population, population_of
 from jcrr.simulation.simulate import with_new_effects
+from jcrr.simulation.simulator import live
 
 NOT_CONVERGED = "The refit did not converge."
 
@@ -83,14 +83,14 @@ class Resampler:
             for rows in self._cohorts:
                 weights[rows] = rng.multinomial(counts[rows].sum(), counts[rows] / counts[rows].sum())
             return Replicate(weights=weights), fit.theta
-        if not has_random_effects(fit):
+        if not fit.model.has_random_effects:
             return Replicate(data=live(self._population, rng)[0]), fit.theta
         truth = with_new_effects(fit, rng)
         return Replicate(data=live(population_of(fit.model, truth), rng)[0]), truth
 
     @cached_property
     def _refitter(self) -> Refitter:
-        return self.fit.refitter()
+        return Refitter.of(self.fit)
 
     @cached_property
     def _population(self) -> Population:
@@ -104,15 +104,3 @@ class Resampler:
 def generator(seed: int, number: int) -> np.random.Generator:
     """A replicate's own stream, which differs from that of data simulated with the same seed."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
-
-
-def has_random_effects(fit: Fit) -> bool:
-    return any(penalty.random for penalty in fit.model.penalties)
-
-
-def report(failures: Sequence[str]) -> str:
-    """A sentence on the replicates that failed, or none."""
-    if not (reasons := [failure for failure in failures if failure]):
-        return ""
-    commonest = max(dict.fromkeys(reasons), key=reasons.count)
-    return f"{len(reasons)} of {len(failures)} replicates failed and are left out. Main cause: {commonest}"

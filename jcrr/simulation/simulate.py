@@ -5,15 +5,15 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
-from jcrr.arguments import check_count, kind_of
+from jcrr.arguments import check_count, refusal_of
 from jcrr.data.encounters import Encounters
 from jcrr.errors import ModelError
-from jcrr.inference.fit import Fit
-from jcrr.inference.nuts.posterior import Posterior
 from jcrr.model.model import Model
+from jcrr.results.fit import Fit
+from jcrr.results.posterior import Posterior
 from jcrr.simulation.design import Design, population_from
-from jcrr.simulation.lives import Truth, live
 from jcrr.simulation.population import population_of
+from jcrr.simulation.simulator import Truth, live
 
 
 @overload
@@ -42,7 +42,7 @@ def simulate(source: Any, *, seed: Any, truth: bool = False, new_effects: bool =
         theta = with_new_effects(source, rng) if new_effects else source.theta
     elif not isinstance(source, Posterior):
         raise ModelError(
-            f"`simulate` takes a fit, a posterior or a `jcrr.Design`, not {kind_of(source)} "
+            f"`simulate` takes a fit, a posterior or a `jcrr.Design`, not {refusal_of(source)} "
             "To use rates of your own, state them in a design."
         )
     elif new_effects:

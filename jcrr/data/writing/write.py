@@ -15,8 +15,8 @@ from jcrr.data.tables.column import MISSING, clean
 from jcrr.data.tables.safe_csv import escape, safe_csv
 from jcrr.data.writing.record import PREFIX, Covariate, Record
 from jcrr.display import listed, quoted
-from jcrr.drafts import draft_of
 from jcrr.errors import DataError, warn
+from jcrr.runtime.atomic_write import draft_of
 
 _STATE_CODES = string.ascii_uppercase + string.digits[1:] + string.ascii_lowercase
 _MOST_GROUPS = 100

@@ -9,7 +9,7 @@ from jcrr.errors import ModelError
 from jcrr.inference.nuts.density import Local, local
 from jcrr.inference.nuts.priors import Prior
 from jcrr.inference.nuts.target import Coordinates, Target
-from jcrr.inference.problem import Problem
+from jcrr.model.problem import Problem
 
 LEAST = 1e-4  # information in any direction of the scaled coefficients, so that a flat one stays finite
 LONGEST_STEP = 5.0  # of Newton's method, in the scaled coefficients

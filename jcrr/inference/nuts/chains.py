@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
-from jcrr.inference import batch
 from jcrr.inference.nuts.kernel import BLOCK, Chain, Orders, Trace, iterate
 from jcrr.inference.nuts.target import Target
+from jcrr.runtime.devices import cores
 
 
 def started(v: np.ndarray, steps: np.ndarray, random: np.random.Generator) -> list[Chain]:
@@ -62,7 +62,7 @@ class Runner:
                     self.advance(size, note="warming up" if adapt else "drawing")
             return chain, Trace(*map(np.concatenate, zip(*parts, strict=True)))
 
-        with ThreadPoolExecutor(max(batch.cores(), len(devices))) as pool:
+        with ThreadPoolExecutor(max(cores(), len(devices))) as pool:
             try:
                 ends, traces = zip(*pool.map(one, range(len(chains))), strict=True)
             finally:

@@ -16,7 +16,7 @@ from jax.scipy.special import logit, ndtri
 from jaxtyping import Array, Float, Int
 from numpyro.distributions import biject_to
 
-from jcrr.inference.compiling import Program
+from jcrr.runtime.compiling import Program
 
 Values: TypeAlias = Array | np.ndarray  # built on the host, and traced in a program
 SD_FREEDOM = 4.0  # of the half-t prior that an SD has by default
@@ -42,7 +42,7 @@ def lenient() -> Iterator[None]:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Given:
+class UserPrior:
     """A user's distribution for some of the quantities."""
 
     distribution: Any
@@ -84,7 +84,7 @@ class Shear(NamedTuple):
 
 
 class Density(NamedTuple):
-    given: tuple[Given, ...]
+    given: tuple[UserPrior, ...]
     normal: Float[Values, " quantity"]
     """1 where y is standard normal by default."""
     half_t: Float[Values, " quantity"]
@@ -140,7 +140,7 @@ def local(density: Density, t: Array, score: Array) -> Local:
 
 
 @Program
-def draw_given(given: Given, keys: Int[Array, "draw 2"]) -> Float[Array, "draw member"]:
+def draw_user_prior(given: UserPrior, keys: Int[Array, "draw 2"]) -> Float[Array, "draw member"]:
     def one(key: Array) -> Array:
         shape = () if given.distribution.shape() == given.at.shape else given.at.shape
         return given.distribution.sample(as_key(key), shape).reshape(given.at.shape)

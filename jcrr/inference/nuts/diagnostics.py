@@ -7,7 +7,7 @@ from numpyro.diagnostics import effective_sample_size, gelman_rubin
 from scipy.special import ndtri
 
 from jcrr.inference.nuts import grids
-from jcrr.inference.nuts.posterior import LEAST_ESS, MOST_R_HAT, Posterior
+from jcrr.results.posterior import LEAST_ESS, MOST_R_HAT, Posterior
 
 
 def diagnose(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

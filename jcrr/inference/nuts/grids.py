@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jcrr.inference import integration
-from jcrr.inference.problem import Point, Problem
+from jcrr.inference import quadrature_check
+from jcrr.model.problem import Point, Problem
 
 TOLERANCE = 0.05  # of the log-likelihood, at the most awkward of hundreds of draws
 MOST = 6  # draws to check
@@ -26,6 +26,8 @@ def check(problem: Problem, z: np.ndarray) -> tuple[float, np.ndarray | None]:
     widest = cells.argmax(axis=0)[np.argsort(-cells.max(axis=0))[:1]]
     chosen = list(dict.fromkeys([*widest, len(z) - 1, *finest]))[:MOST]
     none = np.zeros(0)
-    found = [integration.check(problem, Point(z[at], problem.loglik(z[at]), none, none)) for at in chosen]
+    found = [
+        quadrature_check.check(problem, Point(z[at], problem.loglik(z[at]), none, none)) for at in chosen
+    ]
     error, grid = max(found, key=lambda pair: pair[0])
     return error, grid if error > TOLERANCE else None

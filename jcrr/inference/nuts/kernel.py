@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jaxtyping import Array
 from numpyro.infer import hmc_util
 
-from jcrr.inference.compiling import Program
 from jcrr.inference.nuts.density import as_key, lenient
 from jcrr.inference.nuts.target import Target
+from jcrr.runtime.compiling import Program
 
 BLOCK = 50  # iterations in one call, between which progress is shown and an interrupt is heard
 DEEPEST = 15

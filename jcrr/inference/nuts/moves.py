@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpyro.distributions import Dirichlet
 
-from jcrr.design.values import as_factor, distinct
 from jcrr.errors import ModelError
+from jcrr.formulas.values import as_factor, distinct
 from jcrr.inference.nuts.density import Moves
 from jcrr.inference.nuts.quantities import Saturated
 from jcrr.model.model import Model

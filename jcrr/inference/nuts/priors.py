@@ -8,11 +8,11 @@ import numpy as np
 
 from jcrr.errors import ModelError, suggest
 from jcrr.inference.nuts import defaults, distributions, moves
-from jcrr.inference.nuts.density import SD_FREEDOM, Density, Given, Moves, draw_given
+from jcrr.inference.nuts.density import SD_FREEDOM, Density, Moves, UserPrior, draw_user_prior
 from jcrr.inference.nuts.quantities import Quantities, catalogue, cells_of
-from jcrr.inference.problem import Problem
 from jcrr.model.model import Model
 from jcrr.model.predictor import Predictor
+from jcrr.model.problem import Problem
 from jcrr.model.scaling import typical_rows
 
 MOST_LISTED = 40  # names, in an error
@@ -52,7 +52,7 @@ class Prior:
         half_t = np.log(np.abs(random.standard_t(SD_FREEDOM, shape)))
         y = np.where(np.asarray(self.density.half_t) > 0, half_t, random.standard_normal(shape))
         for given in self.density.given:
-            y[:, given.at] = draw_given(given, random.integers(2**32, size=(count, 2), dtype=np.uint32))
+            y[:, given.at] = draw_user_prior(given, random.integers(2**32, size=(count, 2), dtype=np.uint32))
         if self.density.moves is not None:
             moves.draw(self.density.moves, y, random)
         # Very vague priors, such as InverseGamma(0.001, 0.001), have draws beyond what a double can hold.
@@ -68,7 +68,7 @@ class _Draft:
     """A prior, while its parts are gathered. The coefficients' y is `rows @ theta - centres`."""
 
     model: Model
-    given: list[Given] = field(default_factory=list)
+    given: list[UserPrior] = field(default_factory=list)
     moves: Moves | None = None
     lines: list[str] = field(default_factory=list)
     improper: list[str] = field(default_factory=list)
@@ -83,7 +83,7 @@ class _Draft:
         self.centres = np.zeros(self.size)
         self.sd_offset = np.zeros(len(self.sampled))
 
-    def add_given(self, name: str, wanted: Quantities, prior: Any) -> None:
+    def add_user_prior(self, name: str, wanted: Quantities, prior: Any) -> None:
         at, text = _unclaimed(name, wanted, self.owner), ""
         if wanted.predictor is not None:
             cells = cells_of(self.model, wanted.predictor, at)
@@ -93,7 +93,7 @@ class _Draft:
             self.moves = moves.dirichlet(self.model, cells, prior)
         else:
             prior = distributions.checked(name, prior, wanted.link, len(at))
-            self.given.append(Given(prior, at, wanted.link))
+            self.given.append(UserPrior(prior, at, wanted.link))
         self.owner[at] = name
         self.lines.append(f"{name} ~ {distributions.in_words(prior)}{text}")
         if not distributions.is_proper(prior):
@@ -138,7 +138,7 @@ class _Draft:
 def prior_of(model: Model, priors: Mapping[str, Any] | None) -> Prior:
     draft = _Draft(model)
     for name, wanted, prior in _matched(model, priors):
-        draft.add_given(name, wanted, prior)
+        draft.add_user_prior(name, wanted, prior)
     for predictor in model.predictors.values():
         if predictor.design.names:
             draft.add_defaults(predictor)

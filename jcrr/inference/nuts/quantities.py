@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jcrr.design.expressions import Expression
-from jcrr.design.terms import is_factorial
-from jcrr.design.values import Frame, take
 from jcrr.errors import ModelError
+from jcrr.formulas.expressions import Expression
+from jcrr.formulas.terms import is_factorial
+from jcrr.formulas.values import Frame, take
 from jcrr.model.model import Model
 from jcrr.model.predictor import Predictor
 

@@ -15,8 +15,8 @@ from jcrr.inference.nuts.chains import Runner, started, step_sizes
 from jcrr.inference.nuts.kernel import Chain
 from jcrr.inference.nuts.reversion import straightening
 from jcrr.inference.nuts.target import Coordinates
-from jcrr.inference.problem import Problem
 from jcrr.likelihood.links import is_possible
+from jcrr.model.problem import Problem
 
 STAGES = (0.1, 0.3, 0.7, 1.0)  # the share of the warm-up at which each ends
 HESSIANS = 24  # averaged for one quadratic

@@ -1,0 +1,85 @@
+"""Whether likelihoods can be compared: they must be probabilities of the same observations."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from jcrr.arguments import check_c_hat
+from jcrr.errors import ModelError
+from jcrr.inference.fit import fit as fit_anew
+from jcrr.model.model import Model
+from jcrr.model.unobserved import Covariate, States
+from jcrr.results.fit import Fit
+
+
+def check_comparable(models: Mapping[str, Model]) -> None:
+    (name, first), *others = models.items()
+    for other_name, other in others:
+        if reason := _difference(first, other):
+            raise ModelError(f"`{name}` and `{other_name}` cannot be compared: {reason}")
+
+
+def _difference(one: Model, other: Model) -> str:
+    shared = one.data is other.data
+    if not shared and _digest(one, values=False) != _digest(other, values=False):
+        sizes = [
+            f"{data.n_animals:,} animals, {data.n_encounters:,} encounters and {data.n_occasions} occasions"
+            for data in (one.data, other.data)
+        ]
+        detail = " against ".join(sizes) if sizes[0] != sizes[1] else "their histories differ"
+        return f"they are fits of different data ({detail}). Fit both to the same animals and occasions."
+    covered = [_covered(one), _covered(other)]
+    if covered[0] != covered[1]:
+        return (
+            f"the first likelihood is that of {covered[0]}, and the second that of {covered[1]}. Keep the "
+            "same states, or the same process and `initial`, in both, even where no rate depends on them."
+        )
+    if not shared and _digest(one, values=True) != _digest(other, values=True):
+        return "they are fits of different data, with other states or recorded values. Use one data set."
+    return ""
+
+
+def _covered(model: Model) -> str:
+    hidden = model.unobserved
+    if isinstance(hidden, Covariate):
+        first = "from first capture on" if hidden.has_initial else "given its first value"
+        return f"the captures and of `{hidden.name}` {first}"
+    return "the captures alone" if hidden is None else "the captures and their states"
+
+
+def _digest(model: Model, *, values: bool) -> int:
+    """The same for the same animals, however they are ordered, grouped or described by covariates."""
+    data, hidden = model.data, model.unobserved
+    columns = [*data.events.T, data.removed & (data.last < data.n_occasions - 1)]
+    if values and isinstance(hidden, States):
+        columns += list(
+            np.where(hidden.recorded, np.argsort(np.argsort(data.state_names))[hidden.values], -1).T
+        )
+    elif values and hidden is not None:
+        columns += [*hidden.recorded.T, *hidden.values.T]
+    rows = pd.util.hash_pandas_object(pd.DataFrame(dict(enumerate(columns))), index=False).to_numpy()
+    return int(pd.util.hash_array(rows) @ data.counts.astype(np.uint64))
+
+
+def shared_c_hat(fits: Iterable[Fit], given: float | None) -> float:
+    if given is not None:
+        check_c_hat(given)
+        return float(given)
+    found = sorted({fit.c_hat for fit in fits})
+    if len(found) > 1:
+        raise ModelError(
+            f"The fits have different c-hats ({', '.join(f'{each:g}' for each in found)}). "
+            "Pass that of the most general model as `c_hat`, which then holds for all."
+        )
+    return found[0]
+
+
+def with_c_hat(fit: Fit, c_hat: float) -> Fit:
+    if fit.c_hat == c_hat:
+        return fit
+    if fit.smoothing["lower"].notna().any():
+        # The interval of a random effect's SD is the one result that is worked out during the fit.
+        return fit_anew(fit.model, c_hat=c_hat, starts=fit.starts[1], seed=fit.selection.seed)
+    return replace(fit, c_hat=c_hat)

@@ -1,0 +1,76 @@
+"""The result of `jcrr.compare`."""
+
+from collections.abc import Mapping
+from html import escape
+from types import MappingProxyType
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from jcrr.display import CRITERIA
+from jcrr.errors import ModelError
+from jcrr.results.summary import without_empty_notes
+
+
+class Ranking(pd.DataFrame):
+    """A pandas table with a row for each model, best first, that keeps the fits of its rows."""
+
+    _metadata: ClassVar[list[str]] = ["_results", "criterion", "c_hat"]
+    _results: Mapping[str, Any] = MappingProxyType({})
+    criterion = ""
+    """The column by which the rows are ranked."""
+    c_hat = 1.0
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, results: Mapping[str, Any], criterion: str, c_hat: float) -> "Ranking":
+        ranking = cls(table)
+        ranking._results = dict(results)
+        ranking.criterion = criterion
+        ranking.c_hat = c_hat
+        return ranking
+
+    @property
+    def _constructor(self) -> type["Ranking"]:
+        return Ranking
+
+    @property
+    def fits(self) -> Mapping[str, Any]:
+        """Each row's fit or posterior, by name. A model that could not be fitted has none."""
+        names = self["model"] if "model" in self.columns else self.index
+        return MappingProxyType({name: self._results[name] for name in names if name in self._results})
+
+    @property
+    def best(self) -> Any:
+        """The fit or posterior that ranks highest among these rows."""
+        fits = self.fits
+        if not fits:
+            raise ModelError("These rows hold no fitted model. Select others from the ranking.")
+        return next(fit for name, fit in self._results.items() if name in fits)
+
+    def summary(self) -> str:
+        """Every row and column, as text."""
+        return f"{self._title()}\n\n{self._printed().to_string(justify='right')}".strip()
+
+    def __repr__(self) -> str:
+        return self.summary() if self._is_whole() else super().__repr__()
+
+    def _repr_html_(self) -> str | None:
+        if not self._is_whole():
+            return super()._repr_html_()
+        return f"<p>{escape(self._title())}</p>\n{self._printed().to_html(escape=True)}"
+
+    def _is_whole(self) -> bool:
+        return self.index.name == "model" and self.criterion in self.columns
+
+    def _title(self) -> str:
+        title = f"Ranked by {CRITERIA.get(self.criterion, self.criterion.upper())}" if self.criterion else ""
+        return title + (f", with c-hat {self.c_hat:.3f}" if self.c_hat != 1 else "")
+
+    def _printed(self) -> pd.DataFrame:
+        table = without_empty_notes(pd.DataFrame(self).rename_axis(None))
+        for name, column in table.select_dtypes(float).items():
+            digits = 4 if name == "weight" else 3
+            if name == "edf":
+                digits = 0 if (column.dropna() - column.dropna().round()).abs().lt(1e-6).all() else 2
+            table[name] = ["-" if pd.isna(value) else f"{value:.{digits}f}" for value in column]
+        return table

@@ -1,0 +1,82 @@
+"""The cells that any of several models tells apart, and whether one model is a special case of another."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from jcrr.errors import ModelError
+from jcrr.model.model import Model
+from jcrr.results.fit import Fit
+from jcrr.results.newdata import every_cell
+from jcrr.results.prediction import MoveRequest, request
+
+MOST_CELLS = 20_000  # that a check of nesting looks at
+EDGE = 1e-6  # a rate this near 0 or 1 is as near as a link can come
+
+
+def shared_cells(models: Sequence[Model], rate: str, *, random: bool = True) -> pd.DataFrame | None:
+    """None if the models have the same histories, but no one data set has the covariates of all."""
+    own = [_variables(model, rate, random) for model in models]
+    names = list(dict.fromkeys(name for each in own for name in each))
+    host = next((model for model in models if _knows(model, rate, names)), None)
+    if host is None or any(
+        model.data is not host.data and _values(model, rate, each) != _values(host, rate, each)
+        for model, each in zip(models, own, strict=True)
+    ):
+        return None
+    # Rows then run in order of time, not of the weather.
+    names.sort(key=lambda name: host.variables.covariates.get(name) == "environment")
+    return every_cell(host, rate, names)[1]
+
+
+def _variables(model: Model, rate: str, random: bool) -> list[str]:
+    predictor = model.predictors[rate]
+    return list(dict.fromkeys([*predictor.fix_variables, *predictor.variables_for(random=random)]))
+
+
+def _knows(model: Model, rate: str, names: list[str]) -> bool:
+    try:
+        model.variables.check(rate, names)
+    except ModelError:
+        return False
+    return True
+
+
+def _values(model: Model, rate: str, names: list[str]) -> set[tuple]:
+    return set(every_cell(model, rate, names)[1].itertuples(index=False, name=None))
+
+
+def unnested_rate(reduced: Fit, general: Model) -> str | None:
+    """A rate whose estimates in the reduced model the general one cannot take, if there is one."""
+    for rate in reduced.model.predictors:
+        if rate not in general.predictors:
+            return rate
+        table = shared_cells([general, reduced.model], rate)
+        if table is None or not len(table):
+            continue
+        if len(table) > MOST_CELLS:
+            table = table.sample(MOST_CELLS, random_state=0)
+        if not _can_take(reduced, general, rate, table):
+            return rate
+    return None
+
+
+def _can_take(reduced: Fit, general: Model, rate: str, table: pd.DataFrame) -> bool:
+    cells = request(general, rate, table)
+    values = request(reduced.model, rate, table).values(reduced.theta)
+    if (np.abs(cells.fixed - values) > EDGE).any():
+        return False
+    free = np.isnan(cells.fixed) & ~cells.unknown
+    if cells.predictor.is_probability:
+        free &= (values > EDGE) & (values < 1 - EDGE)
+    if isinstance(cells, MoveRequest):
+        staying = request(reduced.model, rate, table.assign(to=table["state"])).values(reduced.theta)
+        free &= staying > EDGE
+        matrix = cells.matrix[free, cells.to[free]]
+        linear = np.log(values[free] / staying[free])
+    else:
+        matrix, linear = cells.matrix[free], cells.link.forward(values[free])
+    matrix = matrix @ general.basis[cells.predictor.columns, cells.predictor.columns]
+    left = linear - matrix @ np.linalg.lstsq(matrix, linear)[0]
+    return bool((np.abs(left) < 1e-5 * cells.predictor.unit).all())

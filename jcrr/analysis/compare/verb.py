@@ -1,0 +1,138 @@
+"""The verb `compare`."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcrr.analysis.compare import candidates
+from jcrr.analysis.compare.comparable import check_comparable, shared_c_hat, with_c_hat
+from jcrr.analysis.compare.ranking import Ranking
+from jcrr.arguments import check_c_hat, refusal_of
+from jcrr.data.encounters import Encounters
+from jcrr.display import NOT_CONVERGED
+from jcrr.errors import ModelError, suggest, warn
+from jcrr.model.model import Model
+from jcrr.results.fit import Fit
+from jcrr.results.posterior import Posterior
+
+OF_FITS, OF_POSTERIORS = ("aicc", "aic"), ("loo", "waic", "dic")
+
+
+def compare(
+    *fits: Any,
+    c_hat: float | None = None,
+    criterion: str | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Ranking:
+    """Rank models of the same data. The result is a pandas table, best first, with `best` and `fits`.
+
+    Pass fits, models or posteriors: as arguments, as a list, or as a mapping from names. Or pass data and
+    lists of formulas, as in `compare(data, phi=["~ 1", "~ time"], p=["~ 1", "~ sex"])`, to fit every
+    combination; the other options of `Model` and of `fit` then hold for all.
+
+    `criterion` is "aicc" (the default) or "aic", and for posteriors "loo" (the default), "waic" or "dic".
+    `c_hat`, which is by default that of the fits, makes AICc QAICc and widens the intervals of the fits kept.
+    """
+    if c_hat is not None:
+        check_c_hat(c_hat)
+    if len(fits) == 1 and isinstance(fits[0], Encounters):
+        candidates.check_options(options, (*candidates.MODEL_OPTIONS, *candidates.FIT_OPTIONS))
+        found: dict[str, Any] = candidates.combinations(fits[0], options)
+    else:
+        found = gather(fits)
+        unfitted = any(isinstance(each, Model) for each in found.values())
+        candidates.check_options(options, candidates.FIT_OPTIONS if unfitted else ())
+    models = {
+        name: candidates.model_of(each) for name, each in found.items() if not isinstance(each, Exception)
+    }
+    if models:
+        check_comparable(models)
+    if any(isinstance(each, Posterior) for each in found.values()):
+        return _of_posteriors(found, _criterion(criterion, OF_POSTERIORS), c_hat)
+    criterion = _criterion(criterion, OF_FITS)
+    ready = [each for each in found.values() if isinstance(each, Fit)]
+    c_hat = shared_c_hat(ready, c_hat) if ready or c_hat else 1.0
+    return _of_fits(candidates.fitted(found, {**options, "c_hat": c_hat}, progress), criterion, c_hat)
+
+
+def gather(given: tuple[Any, ...]) -> dict[str, Any]:
+    """Fits, models or posteriors by name, from any of the ways in which they can be passed."""
+    found: Any = given
+    if len(given) == 1 and isinstance(given[0], Iterable) and not isinstance(given[0], str):
+        found = given[0].fits if isinstance(given[0], Ranking) else given[0]
+    members = list(found.values() if isinstance(found, Mapping) else found)
+    if not members:
+        raise ModelError("There are no models to compare. Pass fits, or data and lists of formulas.")
+    for each in members:
+        if isinstance(each, Encounters):
+            raise ModelError(
+                'Data come alone, with named lists: `jcrr.compare(data, phi=["~ 1", "~ time"])`.'
+            )
+        if not isinstance(each, Fit | Model | Posterior):
+            raise ModelError(
+                f"`compare` cannot rank {refusal_of(each)} It takes results of `jcrr.fit` or of "
+                "`jcrr.sample`: as arguments, as one list, or as one mapping from names."
+            )
+    return dict(found) if isinstance(found, Mapping) else candidates.named(members)
+
+
+def _criterion(given: Any, choices: tuple[str, ...]) -> str:
+    criterion = choices[0] if given is None else str(given).lower()
+    if criterion not in choices:
+        remedy = "Pass `c_hat` instead." if criterion.startswith("qaic") else suggest(given, choices)
+        raise ModelError(f"These results cannot be ranked by `{given}`. {remedy}")
+    return criterion
+
+
+def _of_fits(results: dict[str, Any], criterion: str, c_hat: float) -> Ranking:
+    fits = {name: with_c_hat(each, c_hat) for name, each in results.items() if isinstance(each, Fit)}
+    if not fits:
+        raise next(iter(results.values()))
+    rows = {}
+    for name, result in results.items():
+        if name not in fits:
+            rows[name] = np.nan, np.nan, np.nan, f"failed: {result}"
+            warn(f"`{name}` could not be fitted, and is listed last. {result}")
+            continue
+        score = fits[name].qaicc if criterion == "aicc" else 2 * (result.edf - result.loglik / c_hat)
+        rows[name] = score, result.edf, -2 * result.loglik, "" if result.converged else NOT_CONVERGED
+        if not result.converged:
+            warn(f"`{name}` may deserve another rank. {' '.join(result.warnings) or 'It did not converge.'}")
+    column = criterion if c_hat == 1 else f"q{criterion}"
+    table = pd.DataFrame(list(rows.values()), list(rows), [column, "edf", "-2logL", "note"])
+    if not np.isfinite(table[column]).any():
+        raise ModelError(
+            'There are too few releases for the AICc of any of these models. Pass `criterion="aic"`.'
+        )
+    return _ranked(table, fits, column, c_hat)
+
+
+def _of_posteriors(posteriors: dict[str, Any], criterion: str, c_hat: float | None) -> Ranking:
+    if not all(isinstance(each, Posterior) for each in posteriors.values()):
+        raise ModelError("Fits and posteriors have no criterion in common. Compare each kind on its own.")
+    if c_hat not in (None, 1):
+        raise ModelError(
+            "`c_hat` does not apply to posteriors. Model the extra variation with a random effect."
+        )
+    order = [criterion, *(name for name in OF_POSTERIORS if name != criterion)]
+    rows = []
+    for name, posterior in posteriors.items():
+        scores = posterior.criteria["estimate"].rename(str.lower)
+        rows.append([*scores[order], "" if posterior.converged else NOT_CONVERGED])
+        if not posterior.converged:
+            warn(f"`{name}` may deserve another rank: its chains have not converged.")
+    return _ranked(pd.DataFrame(rows, list(posteriors), [*order, "note"]), posteriors, criterion, 1.0)
+
+
+def _ranked(table: pd.DataFrame, results: dict[str, Any], criterion: str, c_hat: float) -> Ranking:
+    table = table.rename_axis("model").sort_values(criterion, kind="stable")
+    delta = table[criterion] - table[criterion].min()
+    evidence = np.exp(-delta / 2)
+    table.insert(1, "delta", delta)
+    table.insert(2, "weight", evidence / evidence.sum())
+    return Ranking.of(
+        table, {name: results[name] for name in table.index if name in results}, criterion, c_hat
+    )

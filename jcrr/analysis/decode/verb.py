@@ -1,0 +1,130 @@
+"""The verb `decode`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcrr.analysis.decode import grid_quantiles, occupancy
+from jcrr.arguments import check_count, refusal_of
+from jcrr.data.encounters import ALIVE, Encounters
+from jcrr.errors import ModelError, warn
+from jcrr.model.model import Model
+from jcrr.model.problem import Problem
+from jcrr.model.unobserved import Covariate, States
+from jcrr.results import intervals
+from jcrr.results.fit import Fit
+from jcrr.results.posterior import Posterior
+from jcrr.runtime.progress import track
+
+EVENTS = ("unseen", "seen", "recovered")
+SUMMARIES = ("mean", "sd", "lower", "upper")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Decoding:
+    occasions: pd.DataFrame
+    """A row for each history and occasion: `history`, `id`, `time`, `event`, `alive`, and what was hidden."""
+    histories: pd.DataFrame
+    """A row for each history: `history`, `id`, `freq`, and the `loglik` of one animal that has it."""
+
+    def __repr__(self) -> str:
+        return f"occasions\n{self.occasions!r}\n\nhistories\n{self.histories!r}"
+
+    def _repr_html_(self) -> str:
+        tables = {"occasions": self.occasions, "histories": self.histories}
+        return "\n".join(f"<p>{name}</p>\n{table.to_html(max_rows=20)}" for name, table in tables.items())
+
+
+def decode(
+    result: Fit | Posterior, *, level: float = 0.95, draws: int = 100, progress: bool | None = None
+) -> Decoding:
+    """What each animal's whole history says of it at each occasion, under a fit or a posterior.
+
+    `alive` is the probability that it is alive, and `state_A` that it is alive and in state A. A covariate
+    with a process has its mean, SD and interval given that the animal is alive. All are NaN before marking
+    and after removal. A posterior is averaged over `draws` evenly spaced draws.
+    """
+    intervals.check(level)
+    check_count("draws", draws, 1)
+    z = _coefficients(result, draws)
+    model, data = result.model, result.model.data
+    columns = _hidden(model.remade(form="plain"), z, level, progress)
+    occasion = np.arange(data.n_occasions)
+    absent = (occasion < data.first[:, None]) | (data.removed[:, None] & (occasion > data.last[:, None]))
+    occasions = _identify(data, data.n_occasions).assign(
+        time=np.tile(pd.Index(data.labels), len(absent)),
+        event=pd.Categorical.from_codes(data.events.ravel(), EVENTS),
+        **{name: np.where(absent, np.nan, column).ravel() for name, column in columns.items()},
+    )
+    loglik = sum(map(Problem(model).log_histories, z)) / len(z)
+    return Decoding(occasions, _identify(data, 1).assign(freq=data.counts, loglik=loglik))
+
+
+def _coefficients(result: Any, draws: int) -> np.ndarray:
+    """[draw, coefficient], in the model's scaled coordinates."""
+    if not isinstance(result, Fit | Posterior):
+        raise ModelError(
+            f"`decode` takes the result of `jcrr.fit` or `jcrr.sample`, not {refusal_of(result)}"
+        )
+    if not result.converged:
+        warn("The estimates have not converged, so what is decoded from them cannot be trusted.")
+    if isinstance(result, Fit):
+        return result.point.z[None]
+    theta = result.pooled
+    chosen = np.linspace(0, len(theta), min(draws, len(theta)), endpoint=False).astype(int)
+    return theta[chosen] @ result.model.unscaling.T
+
+
+def _identify(data: Encounters, repeats: int) -> pd.DataFrame:
+    table = pd.DataFrame({"history": np.repeat(np.arange(len(data.counts)), repeats)})
+    return table if data.ids is None else table.assign(id=np.repeat(data.ids, repeats))
+
+
+def _hidden(model: Model, z: np.ndarray, level: float, progress: bool | None) -> dict[str, np.ndarray]:
+    """Each column as [history, occasion]. While the grid cuts a distribution off, it is widened."""
+    # One draw finds most of the widening that many need, at a small part of their cost.
+    for some in [z] if model.grid is None or len(z) == 1 else [z.mean(axis=0)[None], z]:
+        while True:
+            columns, sides = _pass(model, some, level, progress)
+            if not sides.any() or (wider := occupancy.widened(model, sides)) is None:
+                break
+            model = wider
+    return columns
+
+
+def _pass(
+    model: Model, z: np.ndarray, level: float, progress: bool | None
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    data, hidden, sides = model.data, model.unobserved, np.zeros(2, bool)
+    names = ["alive", *(f"state_{name}" for name in data.state_names)]
+    if isinstance(hidden, Covariate):
+        names += [f"{hidden.name}_{part}" for part in SUMMARIES]
+    columns = np.empty((*data.events.shape, len(names)))
+    with track("Decoding", len(z) * len(model.follow_ups), show=progress) as advance:
+        for histories, slots in occupancy.by_chunk(model, z, advance):
+            alive = np.where(data.events[histories] == ALIVE, 1.0, np.minimum(slots.sum(axis=2), 1))
+            # A single state has the same column as `alive`.
+            columns[histories] = alive[..., None]
+            if isinstance(hidden, States):
+                recorded = hidden.features(hidden.values[histories]) * slots[..., :1].round()
+                columns[histories, :, 1:] = recorded + slots[..., 1:]
+            elif isinstance(hidden, Covariate):
+                sides |= occupancy.spills(slots[..., 1:])
+                columns[histories, :, -len(SUMMARIES) :] = _values(
+                    model, hidden, histories, slots[..., 1:], level
+                )
+    return dict(zip(names, np.moveaxis(columns, 2, 0), strict=True)), sides
+
+
+def _values(
+    model: Model, covariate: Covariate, histories: np.ndarray, weights: np.ndarray, level: float
+) -> np.ndarray:
+    """[history, occasion, summary]."""
+    grid: Any = model.grid
+    recorded = np.where(covariate.recorded[histories], covariate.values[histories], np.nan)
+    values = np.stack([recorded, 0 * recorded, recorded, recorded], axis=-1)
+    missing = np.isnan(recorded) & (weights.sum(axis=2) > occupancy.POSSIBLE)
+    values[missing] = grid_quantiles.describe(grid, weights[missing], level)
+    return values

@@ -1,0 +1,134 @@
+"""Goodness of fit of any model, against data simulated from it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcrr.analysis.gof.discrepancy import Discrepancy
+from jcrr.analysis.gof.ucare import LEVEL, SEVERE, printed
+from jcrr.arguments import check_count
+from jcrr.display import Summarised, failures_in_words
+from jcrr.errors import ModelError, warn
+from jcrr.results.fit import Fit
+from jcrr.runtime.progress import track
+from jcrr.simulation.resampling import Resampler, generator
+from jcrr.simulation.simulate import draw
+
+SATURATED = 1e-3  # a smaller statistic is the optimiser's tolerance
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SimulatedTest(Summarised):
+    """A parametric-bootstrap test of a fit, or a predictive check of a posterior."""
+
+    observed: pd.DataFrame
+    """The data's statistics: a row for each replicate and a column for each test. A fit's rows are alike."""
+    simulated: pd.DataFrame
+    """The same for the simulated data, with NaN where a replicate failed."""
+    failures: tuple[str, ...]
+    """For each replicate, why it failed, or ""."""
+    predictive: bool
+    by: tuple[str, ...]
+    prior_only: bool = False
+
+    @property
+    def failed(self) -> int:
+        return sum(map(bool, self.failures))
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """`statistic`, its `expected` value and `p`: of the encounters, and then by each covariate."""
+        columns = {"statistic": self.observed.mean(), "expected": self.simulated.mean(), "p": self._p()}
+        return pd.DataFrame(columns)
+
+    @property
+    def p(self) -> float:
+        return float(self.tests["p"].iloc[0])
+
+    @property
+    def c_hat(self) -> float:
+        """The statistic over its expected value. NaN for a posterior, and for a model that fits any data."""
+        statistic, expected, p = self.tests.iloc[0]
+        return np.nan if self.predictive or np.isnan(p) else float(statistic / expected)
+
+    @property
+    def advice(self) -> str:
+        if self.prior_only:
+            return (
+                "These draws ignore the data, so this tests the priors and says nothing of the model's fit."
+            )
+        # Overdispersion inflates every statistic, and is no reason to blame a covariate.
+        statistic, expected, _ = self.tests.iloc[0]
+        tests = self._p(max(statistic / expected, 1) if self.p < LEVEL else 1).iloc[1:]
+        if tests.min() * len(tests) < LEVEL:  # Bonferroni's bound
+            name = str(tests.idxmin()).removeprefix("by ")
+            return f"The model misses the effect of `{name}`: try `s({name})`, or add it to another rate."
+        if np.isnan(self.p):
+            return "The model has a parameter for every cell, so these data say nothing about its fit."
+        if LEVEL * (len(self.failures) - self.failed + 1) <= 1:
+            return f"So few replicates cannot give a p below {LEVEL}. Raise `replicates`."
+        if self.p >= LEVEL:
+            return "The test shows no lack of fit."
+        if self.predictive:
+            return "The data are further from the model than its own simulations: try a more general model."
+        if self.c_hat <= SEVERE:
+            return f"The test shows lack of fit: if no more general model passes, use c_hat={self.c_hat:.2f}."
+        return "The c-hat is too large for overdispersion alone: look for effects of time, age or group."
+
+    def _p(self, inflation: float = 1) -> pd.Series:
+        reached = (inflation * self.simulated >= self.observed).sum()
+        return ((reached + 1) / (self.simulated.count() + 1)).where(self.simulated.mean() > SATURATED)
+
+    def summary(self) -> str:
+        check = f"{'Prior' if self.prior_only else 'Posterior'} predictive check"
+        kind = check if self.predictive else "Goodness of fit by parametric bootstrap"
+        grouping = f", by {' and '.join(self.by)}" if self.by else ""
+        parts = [f"{kind}{grouping}: {len(self.failures):,} replicates", printed(self.tests).to_string()]
+        parts += [] if np.isnan(self.c_hat) else [f"c-hat = {self.c_hat:.3f}"]
+        return "\n\n".join(filter(None, [*parts, failures_in_words(self.failures), self.advice]))
+
+
+Pair = tuple[np.ndarray, np.ndarray, str]
+
+
+def by_simulation(
+    result: Any, by: tuple[str, ...], replicates: int, seed: int, progress: bool | None
+) -> SimulatedTest:
+    check_count("replicates", replicates, 1)
+    check_count("seed", seed, 0)
+    discrepancy = Discrepancy.of(result.model, by)
+    predictive = not isinstance(result, Fit)
+    if not predictive and not result.converged:
+        warn("The fit did not converge, so a lack of fit may be the optimiser's and not the model's.")
+    pairs = []
+    with track("Goodness of fit", replicates, show=progress) as advance:
+        for pair in (_predicted if predictive else _refitted)(result, discrepancy, replicates, seed):
+            pairs.append(pair)
+            advance()
+    *figures, failures = zip(*pairs, strict=True)
+    if all(failures):
+        raise ModelError(f"{failures_in_words(failures)} Simplify the model.")
+    if any(failures):
+        warn(failures_in_words(failures))
+    observed, simulated = (pd.DataFrame(np.array(each), columns=discrepancy.names) for each in figures)
+    return SimulatedTest(observed, simulated, failures, predictive, by, predictive and result.prior_only)
+
+
+def _refitted(fit: Fit, discrepancy: Discrepancy, replicates: int, seed: int) -> Iterator[Pair]:
+    observed = discrepancy(fit.model.data, fit.theta)
+    for each in Resampler(fit, True, seed).run(range(replicates)):
+        if each.problem is None or each.failure:
+            yield observed, np.nan * observed, each.failure
+        else:
+            yield observed, discrepancy(each.problem.model.data, each.theta), ""
+
+
+def _predicted(posterior: Any, discrepancy: Discrepancy, replicates: int, seed: int) -> Iterator[Pair]:
+    model, draws = posterior.model, posterior.pooled
+    order = np.random.default_rng(seed).permutation(len(draws))
+    for number in range(replicates):
+        theta, rng = draws[order[number % len(draws)]], generator(seed, number)
+        yield discrepancy(model.data, theta), discrepancy(draw(model, theta, rng), theta), ""

@@ -1,0 +1,179 @@
+"""Tests 2 and 3 of the Cormack-Jolly-Seber model, as U-CARE makes them, and the advice that follows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from html import escape
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from jcrr.analysis.gof.contingency import independence, tables
+from jcrr.data.encounters import ALIVE, Encounters
+from jcrr.display import Summarised, chance
+from jcrr.errors import DataError
+
+TESTS = ("3.SR", "3.SM", "2.CT", "2.CL")
+LEVEL = 0.05  # of the tests behind the advice
+SEVERE = 3.0  # by the usual rule of thumb, a larger c-hat means a wrong structure
+
+
+class ChiSquare(NamedTuple):
+    statistic: float
+    df: int
+    p: float
+
+    @property
+    def c_hat(self) -> float:
+        return self.statistic / self.df if self.df else np.nan
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GoodnessOfFit(Summarised):
+    """Tests of the model whose survival and recapture differ by occasion and group, and by nothing else."""
+
+    tests: pd.DataFrame
+    """Rows 3.SR, 3.SM, 2.CT and 2.CL, summed over the groups; columns `statistic`, `df` and `p`."""
+    components: pd.DataFrame
+    """A row for each table: `group`, `test`, `occasion`, `statistic`, `df`, `p`, `z` and `method`."""
+    signed: pd.DataFrame
+    """`z` and `p` for `transience` (positive; one-sided) and `trap` (negative if trap-happy; two-sided)."""
+    total: ChiSquare
+    c_hat: float
+    """The total statistic over its degrees of freedom; NaN if there are none."""
+    advice: str
+    by: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def summary(self) -> str:
+        """The tests, c-hat and the advice, as text."""
+        return "\n\n".join(part if isinstance(part, str) else part.to_string() for part in self._parts())
+
+    def _repr_html_(self) -> str:
+        return "\n".join(
+            f"<p>{escape(part)}</p>" if isinstance(part, str) else part.to_html(escape=True)
+            for part in self._parts()
+        )
+
+    def _parts(self) -> Iterator[str | pd.DataFrame]:
+        grouping = f", by {' and '.join(self.by)}" if self.by else ""
+        yield f"Goodness of fit of the time-dependent Cormack-Jolly-Seber model{grouping}"
+        yield printed(pd.concat([self.tests, pd.DataFrame([self.total], index=["Total"])]))
+        yield printed(self.signed.rename(index={"transience": "Transience", "trap": "Trap dependence"}))
+        if self.total.df:
+            yield f"c-hat = {self.c_hat:.3f}"
+        yield from self.notes
+        yield self.advice
+
+
+def by_tables(data: Encounters, by: tuple[str, ...]) -> GoodnessOfFit:
+    if not data.has_recaptures or len(data.state_names) > 1:
+        kind = "states" if data.has_recaptures else "recoveries only"
+        raise DataError(
+            f"Tests 2 and 3 do not hold for data with {kind}. "
+            "Fit your most general model and pass the fit to `gof`, for a parametric-bootstrap test."
+        )
+    components = _components(data, by)
+    parts = [components[components["test"] == test] for test in TESTS]
+    tests = pd.DataFrame([_added(part) for part in parts], index=list(TESTS))
+    transience, trap = (_signed(components[components["test"] == test]) for test in ("3.SR", "2.CT"))
+    signed = pd.DataFrame(
+        {"z": [transience, trap], "p": [special.ndtr(-transience), 2 * special.ndtr(-abs(trap))]},
+        index=["transience", "trap"],
+    )
+    total = _added(tests)
+    notes = tuple(_notes(data, components))
+    return GoodnessOfFit(tests, components, signed, total, total.c_hat, _advice(tests, signed), by, notes)
+
+
+def _groups(data: Encounters, by: tuple[str, ...]) -> Iterator[tuple[str, np.ndarray]]:
+    if not by:
+        yield "all", np.arange(len(data.counts))
+        return
+    columns = data.static[list(by)].reset_index(drop=True)
+    for levels, members in columns.groupby(list(by), observed=True, dropna=False):
+        names = ("missing" if pd.isna(x) else f"{x:.15g}" if isinstance(x, float) else x for x in levels)
+        yield ", ".join(map(str, names)), members.index.to_numpy()
+
+
+def _components(data: Encounters, by: tuple[str, ...]) -> pd.DataFrame:
+    # An m-array does not say which of the animals released had been marked before.
+    valid = TESTS[2:] if data.layout == "marray" else TESTS
+    records = []
+    for group, rows in _groups(data, by):
+        found = tables(
+            data.events[rows] == ALIVE, data.unsampled[rows], data.counts[rows], data.removed[rows]
+        )
+        results = [(test, now, independence(table)) for test, now, table in found if test in valid]
+        results.sort(key=lambda result: (TESTS.index(result[0]), result[1]))
+        for test, now, (statistic, df, z, method) in results:
+            direction = z if test in ("3.SR", "2.CT") else np.nan
+            records.append(
+                (group, test, data.labels[now], statistic, df, _p(statistic, df), direction, method)
+            )
+    return pd.DataFrame(records, columns=["group", "test", "occasion", "statistic", "df", "p", "z", "method"])
+
+
+def _p(statistic: float, df: int) -> float:
+    return float(special.chdtrc(df, statistic)) if df else np.nan
+
+
+def _added(parts: pd.DataFrame) -> ChiSquare:
+    statistic, df = float(parts["statistic"].sum()), int(parts["df"].sum())
+    return ChiSquare(statistic, df, _p(statistic, df))
+
+
+def _signed(parts: pd.DataFrame) -> float:
+    z = parts["z"].dropna()
+    return float(z.sum() / np.sqrt(len(z))) if len(z) else np.nan
+
+
+def _notes(data: Encounters, components: pd.DataFrame) -> Iterator[str]:
+    if data.layout == "marray":
+        yield "Test 3 needs each animal's history, which an m-array does not hold."
+    if data.has_recoveries:
+        yield "Only the live captures are tested. To test the recoveries too, pass a fit to `gof`."
+    if components.duplicated(["group", "test", "occasion"]).any():
+        yield "Animals of one group differ in their unsampled occasions; each pattern has its own tables."
+
+
+def _advice(tests: pd.DataFrame, signed: pd.DataFrame) -> str:
+    if not tests["df"].any():
+        return "No table has enough recaptures for a test, so these data say nothing about the fit."
+    remedies = {}
+    if signed.loc["transience", "p"] < LEVEL:
+        remedies["3.SR"] = "transience: add `first` to phi"
+    if signed.loc["trap", "p"] < LEVEL:
+        remedies["2.CT"] = (
+            f"trap-{'happiness' if signed.loc['trap', 'z'] < 0 else 'shyness'}: add `trap` to p"
+        )
+    others = tests.drop(index=list(remedies))
+    rest = _added(others)
+    subject = "the other tests" if remedies else "the tests"
+    if not rest.df:
+        verdict = "no other test could be made"
+    elif rest.p >= LEVEL > others["p"].min() * others["p"].count():  # Bonferroni's bound
+        verdict = f"{subject} pass as a whole, but {others['p'].idxmin()} fails: look at its `components`"
+    elif rest.p >= LEVEL:
+        verdict = f"{subject} show no lack of fit"
+    elif rest.c_hat <= SEVERE:
+        verdict = f"{subject} show overdispersion: use c_hat={rest.c_hat:.2f}"
+    else:
+        verdict = (
+            f"{subject} give a c-hat of {rest.c_hat:.2f}, too large for overdispersion alone: "
+            "look for groups or age classes that differ"
+        )
+    sentence = "; ".join([*remedies.values(), verdict])
+    return f"{sentence[0].upper()}{sentence[1:]}."
+
+
+def printed(table: pd.DataFrame) -> pd.DataFrame:
+    def cell(column: str, value: float) -> str:
+        if np.isnan(value):
+            return "-"
+        if column == "p":
+            return chance(value)
+        return f"{value:.0f}" if column == "df" else f"{value:.3f}"
+
+    return pd.DataFrame({name: [cell(name, x) for x in table[name]] for name in table}, index=table.index)

@@ -1,0 +1,70 @@
+"""The words on a plot."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from jcrr.display import printable
+from jcrr.formulas.expressions import Expression
+from jcrr.formulas.values import level_name
+from jcrr.model.model import Model
+
+RATES = {
+    "phi": "Survival probability",
+    "p": "Recapture probability",
+    "r": "Recovery probability",
+    "psi": "Transition probability",
+}
+PROCESS = {
+    "mean": "Long-run mean of {}",
+    "rate": "Rate of return to the mean of {}",
+    "sd": "SD of a step in {}",
+    "drift": "Drift of {}",
+    "initial": "Mean {} at first capture",
+    "initial_sd": "SD of {} at first capture",
+}
+
+
+def literal(text: str) -> str:
+    """Text that Matplotlib shows as it is: a dollar would start mathtext, and an underscore hide a label."""
+    text = printable(text)
+    return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def short(text: str, most: int = 48) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def of_rate(model: Model, rate: str) -> str:
+    data, process = model.data, model.specification.process
+    if rate == "phi" and data.time_unit:
+        return f"Survival per {data.time_unit.removesuffix('s')}"
+    if rate in RATES or process is None:
+        return RATES[rate]
+    return PROCESS.get(rate, rate + " of {}").format(process.name)
+
+
+def of_value(name: str, value: Any) -> str:
+    exact = not isinstance(value, float) or value.is_integer()
+    return f"{name} = {short(level_name(value)) if exact else format(value, '.4g')}"
+
+
+def of_factor(factor: Expression) -> str:
+    """The title of an axis of classes."""
+    wrapped = re.fullmatch(r"(?:bins|factor|C|I)\((.*?)(?:, (?:\[.*\]|c\(.*\)|[-\d.e]+))?\)", factor.text)
+    return (wrapped[1] if wrapped else factor.text).replace("`", "")
+
+
+def of_class(factor: Expression, level: Any, *, alone: bool = False) -> str:
+    """A class with its variable's name, or `alone` under an axis that has the name."""
+    name = of_factor(factor)
+    ends = re.fullmatch(r"[\[(](.+),(.+)\)", str(level)) if factor.text.startswith("bins(") else None
+    if isinstance(level, bool | np.bool_) and not alone:
+        return name if level else f"not ({name})"
+    if ends is None:
+        return short(level_name(level), 24) if alone else of_value(name, level)
+    low, high = ends.groups()
+    if low == "-inf" or high == "inf":
+        return ("" if alone else f"{name} ") + (f"< {high}" if low == "-inf" else f"≥ {low}")
+    return f"[{low}, {high})" if alone else f"{low} ≤ {name} < {high}"

@@ -1,0 +1,77 @@
+"""The `model` section, from which the model is built again."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from jcrr import limits
+from jcrr.analysis.storage.archive import Archive, Damage, texts
+from jcrr.analysis.storage.checks import Mismatch
+from jcrr.data.encounters import Encounters
+from jcrr.errors import JcrrWarning
+from jcrr.model.model import Model
+from jcrr.model.processes import PROCESSES
+
+
+def describe(model: Model) -> dict[str, Any]:
+    specification, process = model.specification, model.specification.process
+    rates = {
+        name: {
+            "formula": formula,
+            "link": model.predictors[name].link,
+            "fix": [{"where": when, "value": to} for when, to in specification.fix.get(name, {}).items()],
+        }
+        for name, formula in specification.rates.items()
+    }
+    return {
+        "rates": rates,
+        "process": None if process is None else _process(process),
+        "grid": model.grid,
+        "form": specification.form,
+        "coefficients": model.parameter_names,
+        "penalties": [penalty.label for penalty in model.penalties],
+    }
+
+
+def _process(process: Any) -> dict[str, Any]:
+    kind = next((name for name, known in PROCESSES.items() if type(process) is known), None)
+    if kind is None:
+        raise Mismatch(f"its process, a {type(process).__name__}, is not one of jcrr's")
+    options = {field.name: getattr(process, field.name) for field in fields(process)}
+    return {"kind": kind, "covariate": options.pop("name"), "options": options}
+
+
+def build(section: Mapping[str, Any], data: Encounters) -> Model:
+    """On a grid of its own choice."""
+    rates, process = section["rates"], section["process"]
+    fix = {name: {each["where"]: each["value"] for each in rate["fix"]} for name, rate in rates.items()}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", JcrrWarning)  # they were raised when the model was first made
+        model = Model(
+            data,
+            **{name: rate["formula"] for name, rate in rates.items()},
+            process=process and PROCESSES[process["kind"]](process["covariate"], **process["options"]),
+            link={name: rate["link"] for name, rate in rates.items() if rate["link"] != "logit"},
+            fix={name: cells for name, cells in fix.items() if cells},
+            form=section["form"],
+        )
+    if model.parameter_names != texts(list(section["coefficients"])):
+        raise Mismatch("its coefficients have other names")
+    if tuple(penalty.label for penalty in model.penalties) != texts(section["penalties"]):
+        raise Mismatch("its penalties have other names")
+    return model
+
+
+def restore(section: Mapping[str, Any], data: Encounters, archive: Archive) -> Model:
+    model = build(section, data)
+    if model.grid is None:
+        return model
+    grid = archive.array(section["grid"], "float64", range(2, 2 * limits.GRID_POINTS))
+    if not np.isfinite(grid).all() or not (np.diff(grid) > 0).all():
+        raise Damage("its grid does not rise")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", JcrrWarning)
+        return model.remade(grid=grid)

@@ -1,0 +1,192 @@
+"""The variables that formulas use, for any set of histories and occasions."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcrr.data.encounters import ALIVE, Encounters
+from jcrr.data.rows import is_array
+from jcrr.errors import ModelError, suggest
+from jcrr.formulas.values import Value, distinct, is_factor, members
+
+BUILT_IN = ("time", "Time", "age", "Age", "cohort", "Cohort", "trap", "first")
+OF_THE_ANIMAL = ("age", "Age", "cohort", "Cohort")  # those that differ between animals that are not seen
+IN_RMARK = {"stratum": "state", "tostratum": "to"}
+
+
+class Variables:
+    """The variables of one data set. Each is held as integer codes into its values; code 0 is missing."""
+
+    def __init__(self, data: Encounters) -> None:
+        self.data = data
+        self.covariates = {
+            **dict.fromkeys(map(str, data.environment.columns), "environment"),
+            **dict.fromkeys(map(str, data.static.columns), "static"),
+            **dict.fromkeys(data.varying, "varying"),
+        }
+        self._coded: dict[str, tuple[np.ndarray, Value]] = {}
+
+    def check(self, owner: str, names: Iterable[str]) -> None:
+        """Refuse names that the formula of `owner` cannot use."""
+        built_in = [
+            *BUILT_IN,
+            *(["state"] if self.data.state_names else []),
+            *(["to"] if owner == "psi" else []),
+        ]
+        for name in names:
+            if name in built_in and name in self.covariates:
+                hint = ', or read it with `age="age"` if it is the age at marking' if name == "age" else ""
+                raise ModelError(
+                    f"`{owner}` uses `{name}`, which is both built in and a column of the data. "
+                    f"Rename the column{hint}."
+                )
+            if name not in built_in and name not in self.covariates:
+                choices = [*self.covariates, *built_in]
+                near = IN_RMARK[name] if IN_RMARK.get(name) in built_in else name
+                raise ModelError(
+                    f"`{owner}` uses `{name}`, which is not in the data. {suggest(near, choices)}"
+                )
+            if self.data.layout == "marray" and name in (*OF_THE_ANIMAL, "first"):
+                raise ModelError(
+                    f"`{owner}` uses `{name}`, but an m-array does not say when an animal was marked. "
+                    "Read the histories instead."
+                )
+
+    def is_individual(self, name: str) -> bool:
+        return self.covariates.get(name) in ("static", "varying")
+
+    def is_continuous(self, name: str) -> bool:
+        """An animal's own covariate, with too many values for animals to share them."""
+        return self.is_individual(name) and len(self.coded(name)[1]) > 20
+
+    def cohorts(self) -> list[np.ndarray]:
+        """The histories of each occasion of first capture or, in an array, of each release."""
+        groups = self.data.static.columns if is_array(self.data) else ()
+        codes = [self.data.first, *(self.coded(str(name))[0] for name in groups)]
+        return members(distinct(codes, len(self.data.counts))[0])
+
+    def coded(self, name: str) -> tuple[np.ndarray, Value]:
+        if name not in self._coded:
+            self._coded[name] = self._code(name)
+        return self._coded[name]
+
+    def _code(self, name: str) -> tuple[np.ndarray, Value]:
+        data, kind = self.data, self.covariates[name]
+        column: Value = data.varying[name] if kind == "varying" else getattr(data, kind)[name].array
+        shape = column.shape
+        if column.dtype == object:
+            column = pd.Categorical(np.ravel(column))
+        if is_factor(column):
+            values = pd.Categorical.from_codes(np.arange(-1, len(column.categories)), dtype=column.dtype)
+            return column.codes.astype(np.int32).reshape(shape) + 1, values
+        column = np.asarray(column, float).ravel()
+        if kind == "environment":
+            # Two years with the same weather stay two values, as quantile knots need.
+            codes = np.where(np.isnan(column), -1, np.arange(len(column)))
+            values = column
+        else:
+            codes, values = pd.factorize(column)
+        return codes.astype(np.int32).reshape(shape) + 1, np.concatenate([[np.nan], values])
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Pairs of a history and an interval. Values come from its start or, with `at_end`, from its end."""
+
+    variables: Variables
+    history: np.ndarray
+    interval: np.ndarray
+    at_end: bool = False
+
+    def __len__(self) -> int:
+        return len(self.history)
+
+    def __getitem__(self, rows: Any) -> "Steps":
+        return replace(self, history=self.history[rows], interval=self.interval[rows])
+
+    @staticmethod
+    def join(parts: list["Steps"]) -> "Steps":
+        history = np.concatenate([part.history for part in parts])
+        return replace(parts[0], history=history, interval=np.concatenate([part.interval for part in parts]))
+
+    @property
+    def occasion(self) -> np.ndarray:
+        return self.interval + self.at_end
+
+    def distinct(self, names: Iterable[str], *others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Number the cells: the distinct values of these variables and of any other codes."""
+        return distinct([*(self._coded(name)[0] for name in names), *others], len(self))
+
+    def frame(self, names: Iterable[str], hidden: Mapping[str, Value] | None = None) -> dict[str, Value]:
+        """The variables' values. With `hidden`, each step is repeated for each of the hidden values."""
+        hidden = hidden or {}
+        width = len(next(iter(hidden.values()))) if hidden else 1
+        frame = {}
+        for name in names:
+            if name in hidden:
+                frame[name] = hidden[name][np.tile(np.arange(width), len(self))]
+            else:
+                codes, values = self._coded(name)
+                frame[name] = values[np.repeat(codes, width)]
+        return frame
+
+    def require(self, owner: str, names: Iterable[str]) -> None:
+        """Refuse steps at which one of these covariates is missing."""
+        data = self.variables.data
+        for name in names:
+            kind = self.variables.covariates.get(name)
+            if kind is None or not (missing := np.flatnonzero(self._coded(name)[0] == 0)).size:
+                continue
+            history = int(self.history[missing[0]])
+            label = data.labels[self.occasion[missing[0]]]
+            animal = describe_history(data, history)
+            if kind == "environment":
+                place, remedy = f"at time {label}", "Give its value in the `occasions` table"
+            elif kind == "static":
+                place, remedy = f"for {animal}", "Fill it in, or leave such animals out with `data.select`"
+            elif is_factor(self.variables.coded(name)[1]):
+                place, remedy = f"for {animal} at time {label}", "Read it as the `state`, or fill it in"
+            else:
+                place = f"for {animal} at time {label}"
+                remedy = f'Say how it changes, as in `process=jcrr.AR1("{name}")`, or fill it in'
+            raise ModelError(f"`{owner}` needs `{name}`, which is missing {place}. {remedy}.")
+
+    def _coded(self, name: str) -> tuple[np.ndarray, Value]:
+        data, history, occasion = self.variables.data, self.history, self.occasion
+        if kind := self.variables.covariates.get(name):
+            codes, values = self.variables.coded(name)
+            if kind != "environment":
+                return (codes[history] if kind == "static" else codes[history, occasion]), values
+            by_interval = len(codes) < data.n_occasions
+            return np.append(codes, 0)[self.interval if by_interval else occasion], values
+        if name in ("time", "cohort", "Time", "Cohort"):
+            codes = occasion if name.lower() == "time" else data.first[history]
+            return codes, _levels(data.labels) if name.islower() else data.times.round(9)
+        if name in ("trap", "first"):
+            seen = data.events[history, self.interval] == ALIVE
+            holds = seen if name == "trap" else data.first[history] == self.interval
+            return holds.view(np.int8), np.array([0.0, 1.0])
+        if name == "state":
+            assert data.states is not None
+            # With a single state, an animal is in it whether or not it is seen.
+            return np.maximum(data.states[history, occasion], 0), _levels(data.state_names)
+        ages = (data.ages[history] + data.times[occasion] - data.times[data.first[history]]).round(9)
+        if name == "Age":
+            return pd.factorize(ages)
+        codes, values = pd.factorize(ages, sort=True)
+        return codes, _levels(values.astype(int) if (values % 1 == 0).all() else values)
+
+
+def _levels(levels: Iterable[object]) -> pd.Categorical:
+    categories = list(levels)
+    return pd.Categorical.from_codes(np.arange(len(categories)), categories)
+
+
+def describe_history(data: Encounters, history: int) -> str:
+    if data.ids is not None:
+        return f"animal {data.ids[history]}"
+    events = "".join(map(str, data.events[history, :60])) + ("..." if data.n_occasions > 60 else "")
+    return f"history {history + 1} ({events})"

@@ -1,0 +1,142 @@
+"""Parametric terms: products of numbers and factors, with treatment contrasts."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Protocol, TypeGuard
+
+import numpy as np
+
+from jcrr import limits
+from jcrr.errors import ModelError
+from jcrr.formulas.expressions import Expression
+from jcrr.formulas.values import Frame, as_factor, distinct, is_factor, level_names
+
+Rows = Callable[[Iterable[str]], tuple[Frame, int]]
+"""Given some variables, their distinct values in the data, and how many rows those are."""
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """Half of `sp` times the sum of `weights` times the squared coefficients."""
+
+    label: str
+    weights: np.ndarray
+    sp: float | None
+    """None where the smoothness is to be chosen."""
+    random: bool = False
+
+
+class Term(Protocol):
+    @property
+    def label(self) -> str: ...
+    @property
+    def variables(self) -> tuple[str, ...]: ...
+    @property
+    def names(self) -> tuple[str, ...]: ...
+    @property
+    def penalties(self) -> tuple[Penalty, ...]: ...
+    @property
+    def random(self) -> bool: ...
+
+    def columns(self, frame: Frame, size: int) -> np.ndarray: ...
+
+    def unknown(self, frame: Frame, size: int) -> np.ndarray:
+        """The rows that would need a column for which the data had no cell."""
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The combinations of some factors' levels that a term tells apart."""
+
+    factors: tuple[Expression, ...]
+    combinations: tuple[tuple[str, ...], ...]
+
+    @classmethod
+    def observe(cls, factors: tuple[Expression, ...], frame: Frame, size: int) -> "Levels":
+        values = [as_factor(factor.evaluate(frame, size)) for factor in factors]
+        _, rows = distinct([value.codes + 1 for value in values], size)
+        if len(rows) > limits.COLUMNS:
+            label = ":".join(factor.text for factor in factors)
+            raise ModelError(
+                f"`{label}` has {len(rows):,} levels, and a model may have {limits.COLUMNS:,} coefficients. "
+                "Use it as a number, or pool its levels with `bins`."
+            )
+        names = [level_names(value) for value in values]
+        codes = sorted(tuple(int(value.codes[row]) for value in values) for row in rows)
+        return cls(factors, tuple(tuple(n[c] for n, c in zip(names, row, strict=True)) for row in codes))
+
+    def locate(self, frame: Frame, size: int) -> np.ndarray:
+        """Each row's combination, or -1."""
+        values = [as_factor(factor.evaluate(frame, size)) for factor in self.factors]
+        index, rows = distinct([value.codes.astype(int) + 1 for value in values], size)
+        named = [np.array([*level_names(value), ""], object)[value.codes[rows]] for value in values]
+        known = {combination: at for at, combination in enumerate(self.combinations)}
+        keys = zip(*named, strict=True) if named else [()] * len(rows)
+        return np.array([known.get(key, -1) for key in keys], int)[index]
+
+    def name(self, at: int) -> list[str]:
+        return [f"{f.text}={level}" for f, level in zip(self.factors, self.combinations[at], strict=True)]
+
+
+@dataclass(frozen=True)
+class Parametric:
+    label: str
+    variables: tuple[str, ...]
+    names: tuple[str, ...]
+    numerics: tuple[Expression, ...]
+    levels: Levels
+    kept: tuple[int, ...]
+    """The combinations that have a column. The others are a reference, or zero throughout the data."""
+    reference: tuple[int, ...]
+    penalties: tuple[Penalty, ...] = ()
+    random: bool = False
+
+    def columns(self, frame: Frame, size: int) -> np.ndarray:
+        chosen = self.levels.locate(frame, size)[:, None] == np.array(self.kept, int)
+        return chosen * _product(self.numerics, frame, size)[:, None]
+
+    def unknown(self, frame: Frame, size: int) -> np.ndarray:
+        met = np.isin(self.levels.locate(frame, size), self.kept + self.reference)
+        return ~met & (_product(self.numerics, frame, size) != 0)
+
+
+def is_factorial(term: Term) -> TypeGuard[Parametric]:
+    """An intercept, a factor or a product of factors."""
+    return isinstance(term, Parametric) and not term.numerics
+
+
+def _product(numerics: tuple[Expression, ...], frame: Frame, size: int) -> np.ndarray:
+    product = np.ones(size)
+    with np.errstate(invalid="ignore"):
+        for numeric in numerics:
+            product = product * numeric.numbers(frame, size)
+    return product
+
+
+def learn(parts: tuple[Expression, ...], earlier: list[Parametric], rows: Rows) -> Parametric:
+    """A factor loses its first level where the term without it is already in the model, as in R."""
+    variables = tuple(dict.fromkeys(name for part in parts for name in part.variables))
+    frame, size = rows(variables)
+    factors = tuple(part for part in parts if is_factor(part.evaluate(frame, size)))
+    numerics = tuple(part for part in parts if part not in factors)
+    levels = Levels.observe(factors, frame, size)
+    margins = [set(term.levels.factors) for term in earlier if set(term.numerics) == set(numerics)]
+    reference: set[int] = set()
+    for position, factor in enumerate(factors):
+        if any(set(factors) - {factor} <= margin for margin in margins):
+            (base,) = Levels.observe((factor,), frame, size).combinations[0]
+            reference |= {at for at, levels_ in enumerate(levels.combinations) if levels_[position] == base}
+    used = np.unique(levels.locate(frame, size)[_product(numerics, frame, size) != 0]).tolist()
+    if margins and not reference:
+        reference = set(used[:1])
+    kept = tuple(at for at in used if at not in reference)
+    texts = [numeric.text for numeric in numerics]
+    return Parametric(
+        label=":".join(part.text for part in parts) or "intercept",
+        variables=variables,
+        names=tuple(":".join(levels.name(at) + texts) or "intercept" for at in kept),
+        numerics=numerics,
+        levels=levels,
+        kept=kept,
+        reference=tuple(sorted(reference)),
+    )

@@ -1,0 +1,105 @@
+"""The maximum of a penalised likelihood: whitened L-BFGS where Hessians are dear, then Newton steps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jcrr.inference.optimiser import batch
+from jcrr.inference.optimiser.spectrum import FLAT, Spectrum
+from jcrr.model.problem import Point, Problem
+
+# Of the Newton decrement, which is about the gain in deviance that is still to be had.
+TOLERANCE = 1e-8
+GOOD_ENOUGH = 1e-5
+CHEAP_STEPS, DEAR_STEPS = 200, 25
+
+
+class Optimum(NamedTuple):
+    point: Point
+    decrement: float
+
+    @property
+    def converged(self) -> bool:
+        return self.decrement < GOOD_ENOUGH
+
+
+def maximise(
+    problem: Problem, penalty: np.ndarray, point: Point, *, tolerance: float | None = None
+) -> Optimum:
+    """From a point at which the derivatives are known."""
+    tolerance = max(tolerance or TOLERANCE * (1e-3 if problem.is_cheap else 1), 1e-14 * abs(point.loglik))
+    for _ in range(CHEAP_STEPS if problem.is_cheap else DEAR_STEPS):
+        if not np.isfinite(point.information).all():
+            return Optimum(point, np.inf)
+        spectrum = Spectrum.of(point.information, penalty)
+        slopes = (point.score - penalty * point.z) @ spectrum.directions
+        if (decrement := float(spectrum.gains(slopes).sum())) < tolerance:
+            break
+        z = None if problem.is_cheap else _descend(problem, penalty, point, spectrum, tolerance)
+        if z is None:
+            z = _newton_step(problem, penalty, point, spectrum, slopes)
+        if z is None:
+            break
+        point = problem.point(z)
+    return Optimum(point, decrement)
+
+
+def _descend(
+    problem: Problem, penalty: np.ndarray, point: Point, spectrum: Spectrum, tolerance: float
+) -> np.ndarray | None:
+    # Far from the optimum the Hessian is a rough guide, and its small eigenvalues least of all.
+    distance = spectrum.gains((point.score - penalty * point.z) @ spectrum.directions).sum()
+    whitening = spectrum.whitening(floor=float(np.clip(distance, 1e-6, 1.0)))
+    outcome = batch.descend(batch.Task(problem, penalty, point.z, whitening, tolerance / 30, 250))
+    return outcome.z if outcome.loss < point.loss(penalty) else None
+
+
+def _newton_step(
+    problem: Problem, penalty: np.ndarray, point: Point, spectrum: Spectrum, slopes: np.ndarray
+) -> np.ndarray | None:
+    # Damping in proportion to the gradient keeps steps short and off ridges, and vanishes at the end.
+    # It goes by a step's length in z, so a stiff penalty does not slow the coefficients that it holds.
+    damping = 0.2 * np.linalg.norm(slopes) * spectrum.directions.T @ spectrum.directions
+    along = np.linalg.solve(np.diag(np.abs(spectrum.sizes) + 1e-10) + damping, slopes)
+    step = spectrum.directions @ along
+    promised = slopes @ along
+    loss = point.loss(penalty)
+    noise, length = 1e-14 * abs(loss), 1.0
+    while (
+        reached := problem.loss(point.z + length * step, penalty)
+    ) > loss - 1e-4 * length * promised + noise:
+        length /= 3
+        if length < 1e-9:
+            return None
+    # On the way to a boundary, the loss falls by more than a parabola would, and longer steps pay.
+    while length in (1, 2) and loss - reached > 0.58 * promised:
+        if (further := problem.loss(point.z + 2 * length * step, penalty)) >= reached:
+            break
+        length, reached = 2 * length, further
+    return point.z + length * step
+
+
+def inside(problem: Problem, penalty: np.ndarray, point: Point) -> np.ndarray:
+    """Nearly as good a point, with estimates drawn back from the boundaries, where gradients vanish."""
+    spectrum = Spectrum.of(point.information, penalty)
+    flat = np.abs(spectrum.sizes) < FLAT
+    if flat.any():
+        outwards = spectrum.part(point.z - problem.start, flat)
+        most = point.loss(penalty) + 0.1 * flat.sum()
+        for share in (0.95, 0.9, 0.85, 0.8, 0.7, 0.6, 0.5, 0.3):
+            if problem.loss(point.z - share * outwards, penalty) < most:
+                return point.z - share * outwards
+    return point.z
+
+
+def confirm(problem: Problem, penalty: np.ndarray, optimum: Optimum) -> Optimum:
+    """An estimate may have overshot to a boundary and stuck there. If so, a start from inside does better."""
+    if (
+        not np.isfinite(optimum.decrement)
+        or (z := inside(problem, penalty, optimum.point)) is optimum.point.z
+    ):
+        return optimum
+    if not problem.is_cheap and problem.loss(z, penalty) >= optimum.point.loss(penalty):
+        return optimum
+    again = maximise(problem, penalty, problem.point(z))
+    return again if again.point.loss(penalty) < optimum.point.loss(penalty) - 1e-6 else optimum

@@ -1,0 +1,44 @@
+"""After a fit, the grid of a process is checked against a finer and wider one."""
+
+import numpy as np
+
+from jcrr import limits
+from jcrr.model.problem import Point, Problem
+from jcrr.model.quadrature import spaced, straddling
+
+TOLERANCE = 0.005  # of the log-likelihood
+
+
+def check(problem: Problem, point: Point) -> tuple[float, np.ndarray | None]:
+    """How far the log-likelihood moves on a better grid and, if too far, the grid to refit on."""
+    grid = problem.model.grid
+    if grid is None:
+        return 0.0, None
+    low, high, count = grid[0], grid[-1], len(grid)
+    covariate = problem.model.unobserved
+    assert covariate is not None
+    recorded = covariate.examples
+    margin = (high - low) / 4
+    predictors = problem.model.predictors
+    wider = min(low, recorded[0]) - margin, max(high, recorded[-1]) + margin
+
+    def loglik(ends: tuple[float, float]) -> float:
+        other = problem.model.remade(
+            grid=straddling(np.linspace(*ends, 9 * count // 4), covariate.name, predictors)
+        )
+        return Problem(other, problem.weights).loglik(point.z)
+
+    best = loglik(wider)
+    error = abs(best - point.loglik)
+    if error < TOLERANCE or count >= limits.GRID_POINTS or not np.isfinite(error):
+        return error, None
+    # Grids of the same size share the compiled program, so finding the cause costs little.
+    short_below = abs(best - loglik((low, wider[1]))) > TOLERANCE / 4
+    short_above = abs(best - loglik((wider[0], high))) > TOLERANCE / 4
+    coarseness = abs(loglik((low, high)) - point.loglik)
+    refinement = 2.0 if coarseness > 1 else 1.4
+    if coarseness < TOLERANCE / 4 and (short_below or short_above):
+        refinement = 1.0
+    ends = wider[0] if short_below else low, wider[1] if short_above else high
+    better = straddling(spaced(*ends, (grid[1] - grid[0]) / refinement), covariate.name, predictors)
+    return error, better if len(better) <= limits.GRID_POINTS else None

@@ -1,0 +1,79 @@
+"""Chunks of histories become one padded kernel, and a record of which pieces make up each history."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+from scipy import sparse
+
+from jcrr.likelihood.objective import Objective
+from jcrr.model.follow_up import FollowUp
+from jcrr.model.packing import counts, plain, segments
+from jcrr.model.packing.chunk import Packer, Pieces
+from jcrr.model.packing.padding import aligned_zeros, padded_shape, stack, to_device
+
+
+@dataclass(frozen=True)
+class Assembly:
+    kernel: Any
+    incidence: sparse.coo_array
+    """[history, chunk and piece]: an entry of 1 for each time that a history has a piece."""
+    chunks: int
+    weights: np.ndarray
+    """The animals with each history."""
+    size: int
+    """The length of the padded coefficient vector."""
+    effort: int
+    """About how many numbers one chunk's likelihood computes."""
+
+    def weighted(self, weights: np.ndarray) -> Objective:
+        """From a weight for each history."""
+        history, piece = self.incidence.coords
+        counts = aligned_zeros((self.incidence.shape[1],), float)
+        np.add.at(counts, piece, np.asarray(weights, float)[history])
+        return Objective(self.kernel, to_device(counts.reshape(self.chunks, -1)))
+
+    @cached_property
+    def objective(self) -> Objective:
+        return self.weighted(self.weights)
+
+    def pad(self, array: np.ndarray, axes: int = 1) -> np.ndarray:
+        """Zeros after the coefficients, along the last `axes` axes."""
+        keep = array.ndim - axes
+        return np.pad(array, [(0, 0)] * keep + [(0, self.size - size) for size in array.shape[keep:]])
+
+
+def assemble(packer: Packer, follow_ups: list[FollowUp], form: str) -> Assembly:
+    unobserved, data = packer.unobserved, follow_ups[0].steps.variables.data
+    width = 1 if unobserved is None else len(unobserved.support(packer.grid))
+    build: Any = (
+        plain.build if form == "plain" else counts.build if unobserved is None else segments.Builder()
+    )
+    kernels, groups = map(list, zip(*(build(packer, follow_up) for follow_up in follow_ups), strict=True))
+    # Small models of a family all pad to one shape, and so share one compiled program.
+    least = 4 if len(follow_ups) > 1 else 128 if unobserved is None else 64
+    incidence = _incidence(groups, least, len(data.counts))
+    del groups
+    kernel = stack(kernels, least)
+    indices = sum(math.prod(leaf.shape[1:]) for leaf in jax.tree.leaves(kernel) if leaf.dtype == np.int32)
+    effort = indices * width // 4 * (width if form == "plain" else 1)
+    return Assembly(kernel, incidence, len(follow_ups), data.counts, packer.size, effort)
+
+
+def _incidence(groups: list[list[Pieces]], least: int, histories: int) -> sparse.coo_array:
+    shapes = [
+        padded_shape([part.shaped_like for part in parts], least) for parts in zip(*groups, strict=True)
+    ]
+    offsets = np.cumsum([0, *map(math.prod, shapes)])
+    rows = np.concatenate([part.history for chunk in groups for part in chunk])
+    columns, filled = np.empty(len(rows), np.int64), 0
+    for at, chunk in enumerate(groups):
+        for part, offset, shape in zip(chunk, offsets, shapes, strict=False):
+            own = at * offsets[-1] + offset + np.ravel_multi_index(part.position, shape)
+            columns[filled : filled + len(own)], filled = own, filled + len(own)
+    return sparse.coo_array(
+        (np.ones(len(rows)), (rows, columns)), shape=(histories, len(groups) * offsets[-1])
+    )

@@ -1,0 +1,91 @@
+"""Cells become rows of one design matrix, in which each term appears once for each of its distinct values."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jcrr.errors import ModelError
+from jcrr.formulas.linear_design import variables_of
+from jcrr.formulas.steps import Steps
+from jcrr.formulas.values import Frame, distinct, distinct_rows, level_name
+from jcrr.likelihood.links import IMPOSSIBLE
+from jcrr.likelihood.tables import FREE
+from jcrr.model.packing.padding import Ragged
+from jcrr.model.predictor import Hidden, Predictor, width_of
+
+
+class Tabulated(NamedTuple):
+    rows: np.ndarray
+    """[cell, value, part]."""
+    fixed: np.ndarray
+    """[cell, value]: NaN where free."""
+
+    def merge(self, *others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Number the cells that differ, here or in `others`, as `distinct` does."""
+        columns = [*self.rows[:, 0].T, *self.fixed.T, *others]
+        return distinct(
+            [pd.factorize(column, use_na_sentinel=False)[0] for column in columns], len(self.fixed)
+        )
+
+    @property
+    def log_fixed(self) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.where(np.isnan(self.fixed), FREE, np.maximum(np.log(self.fixed), IMPOSSIBLE))
+
+
+class Matrix:
+    """Collects the rows of one chunk, in the scaled coordinates. Row 0 is zero."""
+
+    def __init__(self, basis: np.ndarray, size: int, parts: int) -> None:
+        self.basis = np.pad(basis, ((0, 0), (0, size - len(basis))))
+        self.parts = parts
+        self.blocks = [np.zeros((1, size))]
+
+    def finish(self) -> Any:
+        return Ragged(np.concatenate(self.blocks))
+
+    def tabulate(self, predictor: Predictor, cells: Steps, hidden: Hidden, active: np.ndarray) -> Tabulated:
+        """A rate is 0 where it is not `active`."""
+        fixed = np.zeros((len(cells), width_of(hidden)))
+        fixed[active] = predictor.fixed_at(cells[active], hidden)
+        free = np.isnan(fixed).any(axis=1)
+        rows = np.zeros((*fixed.shape, self.parts), np.int32)
+        for part, group in enumerate(predictor.groups):
+            rows[free, :, part] = self._add(predictor, group, cells[free], hidden)
+        return Tabulated(rows, fixed)
+
+    def _add(self, predictor: Predictor, group: Sequence[int], cells: Steps, hidden: Hidden) -> np.ndarray:
+        terms = [predictor.design.terms[at] for at in group]
+        names = variables_of(terms)
+        hidden = hidden if set(hidden) & set(names) else {}
+        known = [name for name in names if name not in hidden]
+        width = width_of(hidden)
+        index, rows = cells.distinct(known)
+        cells[rows].require(predictor.name, known)
+        columns = np.concatenate([np.r_[predictor.design.slices[at]] for at in group]) + predictor.offset
+        size, frame = len(rows) * width, cells[rows].frame(names, hidden)
+        block = np.hstack([term.columns(frame, size) for term in terms])
+        if not np.isfinite(block).all():
+            block = _mend(predictor, block.reshape(len(rows), width, -1), frame).reshape(block.shape)
+        # Different values often give the same row, as all the ages of one class do.
+        block = block.reshape(len(rows), width, len(columns))
+        alike, kept = distinct_rows(block)
+        opening = sum(map(len, self.blocks))
+        self.blocks.append(block[kept].reshape(-1, len(columns)) @ self.basis[columns])
+        return opening + alike[index, None] * width + np.arange(width)
+
+
+def _mend(predictor: Predictor, block: np.ndarray, frame: Frame) -> np.ndarray:
+    """A grid may reach values, such as negative weights, at which `log` has none: take the nearest."""
+    finite = np.isfinite(block).all(axis=2)
+    if not finite.any(axis=1).all():
+        row = int(finite.any(axis=1).argmin()) * block.shape[1]
+        where = ", ".join(f"{name} = {level_name(value[row])}" for name, value in frame.items())
+        raise ModelError(
+            f"`{predictor.name}` has a term that is not a finite number where {where}. Change the formula."
+        )
+    along = np.arange(block.shape[1])
+    nearest = np.where(finite[:, None], np.abs(along[:, None] - along), along.size).argmin(axis=2)
+    return np.take_along_axis(block, nearest[..., None], axis=1)

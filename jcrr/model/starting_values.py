@@ -1,0 +1,114 @@
+"""Starting values, from the data's crude rates."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from jcrr.data.encounters import ALIVE, DEAD, Encounters
+from jcrr.errors import ModelError
+from jcrr.formulas.steps import Steps, Variables
+from jcrr.model.links import LINKS
+from jcrr.model.predictor import Predictor
+from jcrr.model.unobserved import Covariate, Unobserved
+
+ENOUGH = 12  # pairs of values for a class to have its own guess
+
+
+def start(
+    variables: Variables,
+    predictors: Mapping[str, Predictor],
+    unobserved: Unobserved | None,
+    typical: Mapping[str, np.ndarray],
+    penalised: np.ndarray,
+    crude: Mapping[str, float],
+) -> np.ndarray:
+    """`typical` has rows of each design. Penalised coefficients start at 0."""
+    theta = np.zeros(len(penalised))
+    guesses = _process(variables, predictors, unobserved) if isinstance(unobserved, Covariate) else {}
+    for name, matrix in typical.items():
+        predictor = predictors[name]
+        if name in guesses:
+            steps, guess = guesses[name]
+            rows = predictor.design.matrix(steps.frame(predictor.design.variables), len(steps))
+            # Cells without a pair of values lean on the overall guess.
+            matrix = np.vstack([rows, 1e-3 * matrix])
+            target = np.append(guess, np.full(len(matrix) - len(rows), 1e-3 * np.median(guess)))
+        else:
+            target = np.full(len(matrix), LINKS[predictor.link].forward(crude[name]))
+        free = np.flatnonzero(~penalised[predictor.columns])
+        scale = np.maximum(np.linalg.norm(matrix[:, free], axis=0), 1e-300)
+        theta[free + predictor.offset] = (
+            np.linalg.lstsq(matrix[:, free] / scale, target, rcond=1e-9)[0] / scale
+        )
+    return theta
+
+
+def crude_rates(data: Encounters) -> dict[str, float]:
+    counts, captures = data.counts, (data.events == ALIVE).sum(axis=1)
+    recaptures = counts @ (captures - 1)
+    dead = (data.events == DEAD).any(axis=1)
+    passed = counts @ (data.last - data.first)
+    if data.layout == "marray":
+        p = (recaptures + 1) / (passed + 2)
+    else:
+        # The last capture is a capture by definition, so it says nothing of p.
+        again = counts @ (captures > 1)
+        p = (recaptures - again + 1) / (passed - again + 2)
+    returned = recaptures / data.n_releases
+    phi = returned / (p + returned * (1 - p))
+    if recaptures < counts @ dead:
+        lived = counts[dead] @ ((data.events[dead] == DEAD).argmax(axis=1) - data.first[dead])
+        phi = 1 - counts @ dead / lived
+    crude = {"phi": phi, "p": p, "r": counts @ dead / counts.sum() * 1.2}
+    crude = {
+        name: float(np.clip(value, 0.2 if name == "phi" else 0.02, 0.9)) for name, value in crude.items()
+    }
+    crude["phi"] **= 1 / data.intervals.mean()
+    if crude["phi"] < 1e-200:
+        raise ModelError(
+            "Survival over one unit of time is too near 0 to compute with. "
+            "Read the data with a shorter `time_unit`, or give the `intervals` in one."
+        )
+    if data.states is not None and len(data.state_names) > 1:
+        history, occasion = np.nonzero(data.states >= 0)
+        same, weight = np.diff(history) == 0, counts[history[1:]]
+        moved = weight @ (same & (np.diff(data.states[history, occasion]) != 0))
+        odds = (moved + 1) / (weight @ same - moved + 1) / (len(data.state_names) - 1)
+        crude["psi"] = odds / (1 + odds)
+    return crude
+
+
+def _process(
+    variables: Variables, predictors: Mapping[str, Predictor], covariate: Covariate
+) -> dict[str, tuple[Steps, np.ndarray]]:
+    """For each parameter of the process, some steps and a guess of its linear predictor at each."""
+    data, process = variables.data, covariate.process
+    history, occasion = np.nonzero(covariate.recorded)
+    values = covariate.values[history, occasion]
+    log_spread = np.log(covariate.values[history, occasion].std())
+    pairs = np.flatnonzero(np.diff(history) == 0)
+    adjacent = pairs[occasion[pairs + 1] == occasion[pairs] + 1]
+    pairs = adjacent if len(adjacent) >= ENOUGH else pairs
+    if len(pairs) < 3:
+        pairs = np.flatnonzero(occasion < data.n_occasions - 1)
+        ends = np.roll(values[pairs], 1)
+        elapsed = np.full(len(pairs), data.intervals.mean())
+    else:
+        ends = values[pairs + 1]
+        elapsed = data.times[occasion[pairs + 1]] - data.times[occasion[pairs]]
+    steps = Steps(variables, history[pairs], occasion[pairs])
+    names = list(process.parameters())
+    kind = steps.distinct(name for part in names for name in predictors[part].variables)[0]
+    guess = np.tile(process.guess(values[pairs], ends, elapsed), (len(pairs), 1))
+    for common in np.flatnonzero(np.bincount(kind) >= ENOUGH):
+        rows = kind == common
+        guess[rows] = process.guess(values[pairs[rows]], ends[rows], elapsed[rows])
+    few = np.arange(len(pairs))[:: len(pairs) // 5000 + 1]
+    guesses = {name: (steps[few], column[few]) for name, column in zip(names, guess.T, strict=True)}
+    guesses["sd"] = steps[few], np.maximum(guesses["sd"][1], log_spread - 5 - 0.5 * np.log(elapsed.mean()))
+
+    first = np.flatnonzero(occasion == data.first[history])
+    first = (first if len(first) >= 3 else np.arange(len(history)))[:: len(first) // 5000 + 1]
+    steps = Steps(variables, history[first], data.first[history[first]])
+    spread = np.full(len(first), max(np.log(values[first].std() + 1e-300), log_spread - 3))
+    return guesses | {"initial": (steps, values[first]), "initial_sd": (steps, spread)}

@@ -1,0 +1,1 @@
+"""What the verbs return, with prediction, intervals and summaries written once for all."""

@@ -1,0 +1,127 @@
+"""The result of `jcrr.bootstrap`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcrr.display import Summarised, failures_in_words
+from jcrr.model.model import Model
+from jcrr.model.problem import Problem
+from jcrr.results import boundaries, intervals, percentiles, summary
+from jcrr.results.fit import Fit
+from jcrr.results.prediction import request
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap(Summarised):
+    """A fit's estimates, with standard errors and percentile intervals from its replicates."""
+
+    fit: Fit
+    draws: np.ndarray
+    """[replicate, coefficient], NaN if it failed. A random effect has its estimate plus the refit's error."""
+    sp: np.ndarray
+    """[replicate, smoothing parameter]."""
+    failures: tuple[str, ...]
+    """For each replicate, why it failed, or ""."""
+    method: str
+    reselect: bool
+    seed: int
+    smoothing_bias: bool = False
+    """The intervals allow for the bias of smooths."""
+
+    @property
+    def model(self) -> Model:
+        return self.fit.model
+
+    @property
+    def theta(self) -> np.ndarray:
+        return self.fit.theta
+
+    @property
+    def failed(self) -> int:
+        return sum(map(bool, self.failures))
+
+    @property
+    def coef(self) -> pd.DataFrame:
+        """On the scale of the link. An estimate with a `note` has no standard error."""
+        table, draws = self.fit.coef, self._spread
+        lower, _, upper = percentiles.central(draws, 0.95, "weibull")
+        figures = np.column_stack([draws.std(axis=0, ddof=1), lower, upper])
+        table[["se", "lower", "upper"]] = np.where(table[["note"]] == "", figures, np.nan)
+        return table
+
+    def predict(
+        self,
+        rate: str,
+        newdata: Any = None,
+        *,
+        level: float = 0.95,
+        band: str = "pointwise",
+        random: bool = True,
+    ) -> pd.DataFrame:
+        """As `Fit.predict`, with the replicates' standard deviation and percentiles."""
+        intervals.check(level, band)
+        cells = request(self.model, rate, newdata, random=random)
+        rows = cells.scaled_jacobian(self.theta, self.model.basis)
+        notes = boundaries.of_cells(cells, self.theta, rows, self.fit.precision)
+        table = intervals.from_draws(cells, self.theta, self._spread, level, band, notes, "weibull")
+        # Replicates of an estimate of 0 or 1 stay there, which would pass for certainty.
+        table.loc[notes == intervals.BOUNDARY, ["se", "lower", "upper"]] = np.nan
+        return table
+
+    def summary(self) -> str:
+        lines = [*summary.heading(self.model), "", self._title + f", seed {self.seed}."]
+        if len(self.fit.sp):
+            lines.append(f"Smoothness is {'chosen anew in each' if self.reselect else 'that of the fit'}.")
+        if any(not penalty.random for penalty in self.model.penalties):
+            lines.append(f"The intervals {'allow for' if self.smoothing_bias else 'ignore'} smoothing bias.")
+        if self.fit.c_hat != 1:
+            lines.append(f"c-hat {self.fit.c_hat:.3f}   (standard errors and intervals are widened)")
+        lines += [f"Warning: {doubt}" for doubt in (*self.fit.warnings, *self._doubts())]
+        tables = [("Coefficients", summary.parametric(self.model, self.coef))]
+        return "\n".join(
+            [*lines, *summary.sections([*tables, *summary.rate_tables(self.model, self.predict)])]
+        )
+
+    def __repr__(self) -> str:
+        return f"<jcrr.Bootstrap of {'; '.join(self.model.describe())}: {self._title}>"
+
+    @property
+    def _title(self) -> str:
+        return f"{len(self.failures):,} {self.method} bootstrap replicates, {self.failed} failed"
+
+    @cached_property
+    def _spread(self) -> np.ndarray:
+        """The replicates that succeeded, spread about their median by the overdispersion."""
+        draws = (self.draws + self._allowance())[[not failure for failure in self.failures]]
+        centre = np.median(draws, axis=0)
+        return centre + np.sqrt(self.fit.c_hat) * (draws - centre)
+
+    def _allowance(self) -> np.ndarray | float:
+        """What the penalty S of the smooths hides from the replicates.
+
+        With V the inverse of H + S, they vary by V H V, and the fit's covariance is V = V H V + V S V.
+        Parametric ones are also shrunk a second time, by V S z.
+        """
+        fit = self.fit
+        smooth = np.array([not penalty.random for penalty in self.model.penalties], bool)
+        penalty = Problem(self.model).penalty(fit.sp * smooth)
+        if not (self.smoothing_bias and penalty.any()):
+            return 0.0
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(0, 0)))
+        pull = np.sqrt(penalty) * rng.standard_normal(self.draws.shape)
+        pull += (self.method == "parametric") * penalty * fit.point.z
+        return pull @ fit.precision.root @ (self.model.basis @ fit.precision.root).T
+
+    def _doubts(self) -> Iterator[str]:
+        if self.failed:
+            yield failures_in_words(self.failures)
+        if self.method == "nonparametric" and self.fit.model.has_random_effects:
+            yield (
+                "Resampling animals keeps the same years and groups, so the intervals leave out the "
+                'variation of the random effects. Use `method="parametric"`.'
+            )

@@ -1,0 +1,119 @@
+"""The result of `jcrr.fit`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcrr.display import Summarised
+from jcrr.model.model import Model
+from jcrr.model.problem import Point
+from jcrr.results import boundaries, intervals, summary
+from jcrr.results.precision import Precision
+from jcrr.results.prediction import request
+from jcrr.results.selection import Selection
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Summarised):
+    """A maximum (penalised) likelihood fit."""
+
+    model: Model
+    """With the grid on which it was fitted."""
+    point: Point
+    precision: Precision
+    sp: np.ndarray
+    edf: float
+    """The number of estimable parameters or, with penalties, the effective degrees of freedom."""
+    converged: bool
+    smoothing: pd.DataFrame
+    """A row for each smoothing parameter: `sp`, its term's `edf` and `columns`, and a random effect's SD."""
+    scores: pd.DataFrame | None
+    """With AIC or CV, each candidate's `score` (lower is better) and its refits that `failed`."""
+    selection: Selection
+    c_hat: float
+    starts: tuple[int, int]
+    """How many starts reached the best maximum, and how many were tried."""
+    grid_error: float
+    device: str
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def loglik(self) -> float:
+        """Without the penalty."""
+        return self.point.loglik
+
+    @property
+    def aic(self) -> float:
+        return 2 * (self.edf - self.loglik)
+
+    @property
+    def aicc(self) -> float:
+        return corrected_aic(self.loglik, self.edf, self.model.data.n_releases)
+
+    @property
+    def qaicc(self) -> float:
+        return corrected_aic(self.loglik / self.c_hat, self.edf, self.model.data.n_releases)
+
+    @property
+    def theta(self) -> np.ndarray:
+        """The coefficients, in the order of `model.parameter_names`."""
+        return self.model.basis @ self.point.z
+
+    @property
+    def coef(self) -> pd.DataFrame:
+        """On the scale of the link. An estimate with a `note` has no standard error."""
+        names = pd.Index(self.model.parameter_names)
+        notes = boundaries.of_coefficients(self.model, self.precision)
+        se = np.where(notes == "", np.linalg.norm(self.model.basis @ self.root, axis=1), np.nan)
+        theta, width = self.theta, intervals.normal_quantile(0.95) * se
+        return pd.DataFrame(
+            {"estimate": theta, "se": se, "lower": theta - width, "upper": theta + width, "note": notes},
+            names,
+        )
+
+    @property
+    def vcov(self) -> pd.DataFrame:
+        """Where coefficients have a `note`, a generalised inverse, which holds for what is estimable."""
+        root = self.model.basis @ self.root
+        names = pd.Index(self.model.parameter_names)
+        return pd.DataFrame(root @ root.T, names, names)
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        """`root @ root.T` is the covariance of the scaled coefficients, with overdispersion."""
+        return self.precision.root * np.sqrt(self.c_hat)
+
+    def predict(
+        self,
+        rate: str,
+        newdata: Any = None,
+        *,
+        level: float = 0.95,
+        band: str = "pointwise",
+        random: bool = True,
+    ) -> pd.DataFrame:
+        """A rate or a parameter of the process, with intervals, for each cell or each row of `newdata`.
+
+        `band="simultaneous"` covers all the rows at once. `random=False` leaves out the random effects.
+        """
+        intervals.check(level, band)
+        cells = request(self.model, rate, newdata, random=random)
+        theta = self.theta
+        rows = cells.scaled_jacobian(theta, self.model.basis)
+        notes = boundaries.of_cells(cells, theta, rows, self.precision)
+        return intervals.from_covariance(cells, theta, rows @ self.root, notes, level, band)
+
+    def summary(self) -> str:
+        return summary.of_fit(self)
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", not converged"
+        figures = f"-2logL {-2 * self.loglik:.3f}, edf {self.edf:.4g}{state}"
+        return f"<jcrr.Fit of {'; '.join(self.model.describe())}: {figures}>"
+
+
+def corrected_aic(loglik: float, edf: float, releases: int) -> float:
+    return -2 * loglik + 2 * edf * releases / (releases - edf - 1) if releases > edf + 1 else np.inf

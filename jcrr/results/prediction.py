@@ -1,0 +1,141 @@
+"""The cells at which a rate is wanted, as functions of the coefficients. Every kind of result uses these."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcrr.errors import ModelError, suggest
+from jcrr.formulas.values import Frame, take
+from jcrr.model.links import LINKS, Link
+from jcrr.model.model import Model
+from jcrr.model.predictor import Predictor, stays
+from jcrr.results.newdata import every_cell, given_cells
+
+MOST_ENTRIES = 100_000_000  # cells times coefficients
+
+
+@dataclass(frozen=True)
+class Request:
+    """A rate that is its link's inverse at `matrix @ theta`, except where it is fixed."""
+
+    table: pd.DataFrame
+    predictor: Predictor
+    matrix: np.ndarray
+    fixed: np.ndarray
+    """NaN where the rate is estimated."""
+    unknown: np.ndarray
+    """The data had no cell with this combination of levels."""
+
+    def __getitem__(self, cells: slice) -> "Request":
+        arrays: dict[str, Any] = {
+            name: x[cells] for name, x in vars(self).items() if isinstance(x, np.ndarray)
+        }
+        return replace(self, table=self.table.iloc[cells], **arrays)
+
+    @property
+    def link(self) -> Link:
+        return LINKS[self.predictor.link]
+
+    def linear(self, theta: np.ndarray) -> np.ndarray:
+        """[..., cell] on the scale of the link, from [..., coefficient]."""
+        return theta[..., self.predictor.columns] @ self.matrix.T
+
+    def jacobian(self, theta: np.ndarray) -> np.ndarray:
+        """[cell, the predictor's own coefficient]."""
+        return self.matrix
+
+    def scaled_jacobian(self, theta: np.ndarray, basis: np.ndarray) -> np.ndarray:
+        """[cell, scaled coefficient]."""
+        return self.jacobian(theta) @ basis[self.predictor.columns]
+
+    def values(self, theta: np.ndarray) -> np.ndarray:
+        return np.where(np.isnan(self.fixed), self.link.inverse(self.linear(theta)), self.fixed)
+
+
+@dataclass(frozen=True)
+class MoveRequest(Request):
+    """Transition probabilities, on the logit scale. `matrix` is [cell, destination, coefficient]."""
+
+    shares: np.ndarray
+    """[cell, destination]: staying put and the free moves, which share `left` of the probability."""
+    left: np.ndarray
+    to: np.ndarray
+
+    def _softmax(self, theta: np.ndarray) -> np.ndarray:
+        eta = np.where(
+            self.shares, np.tensordot(theta[..., self.predictor.columns], self.matrix, (-1, -1)), -np.inf
+        )
+        odds = np.exp(eta - eta.max(axis=-1, keepdims=True))
+        return odds / odds.sum(axis=-1, keepdims=True)
+
+    def _split(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The shares, then the wanted one's probability and its complement, each without cancellation."""
+        shares = self._softmax(theta)
+        wanted = np.arange(self.shares.shape[1]) == self.to[:, None]
+        own, others = (self.left * (shares * part).sum(axis=-1) for part in (wanted, ~wanted))
+        return shares, np.maximum(own, 1e-300), np.maximum(others + (1 - self.left), 1e-300)
+
+    def linear(self, theta: np.ndarray) -> np.ndarray:
+        _, own, others = self._split(theta)
+        return np.log(own) - np.log(others)
+
+    def jacobian(self, theta: np.ndarray) -> np.ndarray:
+        shares, _, others = self._split(theta)
+        contrasts = self.matrix[np.arange(len(self.to)), self.to][:, None] - self.matrix
+        return np.einsum("cd,cdk->ck", shares, contrasts) / others[:, None]
+
+
+def request(model: Model, rate: str, newdata: Any = None, *, random: bool = True) -> Request:
+    """Without `newdata`, every distinct cell. Without `random`, the random effects are left out."""
+    if rate not in model.predictors:
+        raise ModelError(f"The model has no rate `{rate}`. {suggest(rate, model.predictors)}")
+    predictor = model.predictors[rate]
+    names = predictor.variables_for(random=random)
+    if newdata is None:
+        frame, table = every_cell(model, rate, list(dict.fromkeys([*names, *predictor.fix_variables])))
+    else:
+        frame, table = given_cells(model, predictor, names, newdata)
+    if len(table) * len(predictor.design.names) > MOST_ENTRIES:
+        raise ModelError(
+            f"`{rate}` has {len(table):,} cells, too many to predict at once. Pass fewer as `newdata`."
+        )
+    if rate == "psi":
+        return _moves(table, predictor, frame, random)
+    return Request(table, predictor, *_rows(predictor, frame, len(table), random))
+
+
+def _rows(
+    predictor: Predictor, frame: Frame, size: int, random: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    # Cells are fixed by the conditions whose variables were given; without them the curve itself is meant.
+    fixed = predictor.knowing(frame).fixed(frame, size)
+    free = np.flatnonzero(np.isnan(fixed))
+    matrix = np.zeros((size, len(predictor.design.names)))
+    unknown = np.zeros(size, bool)
+    part = take(frame, free)
+    matrix[free] = predictor.design.matrix(part, len(free), random=random)
+    unknown[free] = predictor.design.unknown(part, len(free)) | (not predictor.design.names)
+    if not np.isfinite(matrix).all():
+        row = int(np.isfinite(matrix).all(axis=1).argmin())
+        raise ModelError(
+            f"A term of `{predictor.name}` is not a finite number in row {row + 1}. Leave that row out."
+        )
+    return matrix, fixed, unknown
+
+
+def _moves(table: pd.DataFrame, predictor: Predictor, frame: Frame, random: bool) -> MoveRequest:
+    size = len(table)
+    count = len(frame["to"].categories)
+    to = frame["to"].codes.astype(int)
+    spread = take(frame, np.repeat(np.arange(size), count))
+    spread["to"] = pd.Categorical.from_codes(np.tile(np.arange(count), size), dtype=frame["to"].dtype)
+    matrix, fixed, unknown = (
+        a.reshape(size, count, *a.shape[1:]) for a in _rows(predictor, spread, size * count, random)
+    )
+    shares = np.isnan(fixed) | stays(spread).reshape(size, count)
+    left = np.maximum(1 - np.nansum(fixed, axis=1), 0)
+    settled = np.where((shares.sum(axis=1) == 1) | (left < 1e-12), left, np.nan)
+    own = np.where(shares[np.arange(size), to], settled, fixed[np.arange(size), to])
+    return MoveRequest(table, predictor, matrix, own, unknown.sum(axis=1) > 0, shares, left, to)

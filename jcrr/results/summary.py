@@ -1,0 +1,133 @@
+"""The text that describes a result."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from jcrr.display import counted, figure
+from jcrr.formulas.expressions import Expression
+from jcrr.formulas.linear_design import variables_of
+from jcrr.formulas.terms import Parametric
+from jcrr.model.model import Model
+from jcrr.results.intervals import BOUNDARY, NOT_ESTIMABLE
+from jcrr.results.newdata import every_cell
+
+if TYPE_CHECKING:
+    from jcrr.results.fit import Fit
+
+MOST_CELLS = 64  # a rate with more is left to `predict` and `plot`
+LEGEND = {
+    BOUNDARY: "boundary: a rate is estimated as 0 or 1, where Wald intervals fail. Use jcrr.profile.",
+    NOT_ESTIMABLE: "not estimable: the data fix it only together with others, as with the last phi and p.",
+}
+
+
+def of_fit(fit: "Fit") -> str:
+    model = fit.model
+    count = f"edf {fit.edf:.2f}" if model.penalised.any() else counted(round(fit.edf), "estimable parameter")
+    figures = f"-2logL {-2 * fit.loglik:.3f}   {count}   AIC {fit.aic:.3f}   AICc {fit.aicc:.3f}"
+    lines = [*heading(model), "", figures]
+    if fit.c_hat != 1:
+        lines.append(
+            f"c-hat {fit.c_hat:.3f}   QAICc {fit.qaicc:.3f}   (standard errors and intervals are widened)"
+        )
+    lines.append(f"{'Converged' if fit.converged else 'NOT CONVERGED'}, on {fit.device}.")
+    if fit.starts[1] > 1:
+        lines.append(f"{fit.starts[0]} of {fit.starts[1]} starts reached this maximum.")
+    if model.grid is not None:
+        lines.append(
+            f"Missing values are integrated on {len(model.grid)} points from {model.grid[0]:.4g} to "
+            f"{model.grid[-1]:.4g}; a finer and wider grid moves logL by {fit.grid_error:.1g}."
+        )
+    lines += [f"Warning: {warning}" for warning in fit.warnings]
+    tables = [("Coefficients", parametric(model, fit.coef))]
+    if len(fit.smoothing):
+        tensors = any(
+            len(term.penalties) > 1 for each in model.predictors.values() for term in each.design.terms
+        )
+        title = "Smooths and random effects" + " (each row of a tensor has the whole term's edf)" * tensors
+        tables.append((title, fit.smoothing.dropna(axis=1, how="all")))
+    return "\n".join([*lines, *sections([*tables, *rate_tables(model, fit.predict)])])
+
+
+def heading(model: Model) -> list[str]:
+    data, process = model.data, model.specification.process
+    lines = [
+        f"{counted(data.n_animals, 'animal')}, {data.n_occasions} occasions, {data.n_releases:,} releases"
+    ]
+    lines += [f"  {line}" for line in model.describe()]
+    if process is not None:
+        start = "" if process.initial is not None else ", given its value at first capture"
+        lines.append(f"  {process.name} follows {type(process).__name__}{start}")
+    if (data.intervals != 1).any():
+        lines.append(f"phi is survival over one {data.time_unit.removesuffix('s') or 'unit of time'}.")
+        if "psi" in model.predictors:
+            lines.append("psi is the chance of moving over a whole interval, whatever its length.")
+    return lines
+
+
+def parametric(model: Model, coef: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `coef` that mean something alone: not those of a smooth's basis or of a random effect."""
+    shown = np.ones(len(coef), bool)
+    for predictor in model.predictors.values():
+        for term, columns in predictor.design.placed:
+            shown[predictor.columns][columns] = not term.penalties
+    return coef[shown]
+
+
+def rate_tables(model: Model, predict: Callable[[str], pd.DataFrame]) -> Iterator[tuple[str, pd.DataFrame]]:
+    for name, predictor in model.predictors.items():
+        smooth = variables_of([term for term in predictor.design.terms if term.penalties and not term.random])
+        if (
+            smooth
+            or not predictor.design.names
+            or any(map(model.variables.is_continuous, predictor.variables))
+        ):
+            continue
+        if len(table := _by_class(model, name, predict(name))) <= MOST_CELLS:
+            yield name, table.set_axis([""] * len(table))
+
+
+def _by_class(model: Model, rate: str, table: pd.DataFrame) -> pd.DataFrame:
+    """With `bins(Age, ...)`, a row for each class in place of one for each age."""
+    predictor = model.predictors[rate]
+    names = list(table.columns[: list(table).index("estimate")])
+    parts = {name: Expression(f"`{name}`") for name in predictor.fix_variables}
+    for term in predictor.design.terms:
+        classes = term.levels.factors if isinstance(term, Parametric) else ()
+        parts |= {factor.text.strip("`"): factor for factor in classes}
+        others = [x.variables for x in term.numerics] if isinstance(term, Parametric) else [term.variables]
+        parts |= {name: Expression(f"`{name}`") for variables in others for name in variables}
+    if set(parts) <= set(names):
+        return table
+    frame = every_cell(model, rate, names)[0]
+    keys = pd.DataFrame({text: part.evaluate(frame, len(table)) for text, part in parts.items()})
+    return keys.join(table.drop(columns=names)).drop_duplicates(list(parts)).sort_values(list(parts))
+
+
+def sections(tables: list[tuple[str, pd.DataFrame]]) -> list[str]:
+    lines = [line for title, table in tables if len(table) for line in ("", title, printed(table))]
+    notes = {note for _, table in tables for note in table.get("note", ())}
+    legend = [sentence for note, sentence in LEGEND.items() if note in notes]
+    return lines + ["", *legend] * bool(legend)
+
+
+def printed(table: pd.DataFrame) -> str:
+    table = without_empty_notes(blanked(table))
+    variables = table.columns[: list(table).index("estimate")] if "estimate" in table else []
+    formats = {name: "{:g}".format for name in variables if table[name].dtype.kind == "f"}
+    text = table.to_string(float_format=figure, formatters=formats, na_rep="-")
+    return "\n".join(f"  {line}".rstrip() for line in text.splitlines())
+
+
+def blanked(table: pd.DataFrame) -> pd.DataFrame:
+    """An estimate that the data do not determine is arbitrary, so it is not shown."""
+    if "note" not in table:
+        return table
+    return table.assign(estimate=table["estimate"].where(table["note"] != NOT_ESTIMABLE))
+
+
+def without_empty_notes(table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns="note") if "note" in table and table["note"].eq("").all() else table

@@ -1,0 +1,1 @@
+"""Compiling, caches, devices, threads and workers. Nothing here knows of animals."""

@@ -1,0 +1,46 @@
+"""`jax.jit`, with settings under which XLA compiles jcrr's programs for a CPU in under half the time."""
+
+from collections.abc import Callable, Mapping
+from functools import cache, cached_property
+from typing import Any
+
+import jax
+
+from jcrr.runtime.traces import remembered
+
+QUICK: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+
+
+@cache
+def quick_options() -> dict[str, Any]:
+    """XLA's settings change between releases, and speed is no reason to fail, so they are tried first."""
+    if jax.default_backend() == "cpu":
+        trivial = jax.jit(lambda: None).lower()
+        for options in (QUICK, dict([*QUICK.items()][1:])):
+            try:
+                trivial.compile(compiler_options=options)
+            except jax.errors.JaxRuntimeError:
+                continue
+            return options
+    return {}
+
+
+class Program:
+    """A function that is compiled at its first call, and computes in double precision.
+
+    With `remember`, its trace is kept in the cache too, so its arguments must hold only jcrr's own types.
+    `remember` is the table in which it looks up other functions.
+    """
+
+    def __init__(self, function: Callable[..., Any], *, remember: Mapping[str, Any] | None = None) -> None:
+        self.function, self.remember = function, remember
+
+    @cached_property
+    def jitted(self) -> Any:
+        function = self.function if self.remember is None else remembered(self.function, self.remember)
+        return jax.jit(function, compiler_options=quick_options())
+
+    def __call__(self, *arguments: Any) -> Any:
+        """The results, as NumPy arrays."""
+        with jax.enable_x64():
+            return jax.device_get(self.jitted(*arguments))

@@ -1,0 +1,135 @@
+"""A design's releases become animals at their first capture, with their groups, ages and covariates."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jcrr import limits
+from jcrr.data.encounters import ALIVE, Encounters
+from jcrr.data.notes import Notes
+from jcrr.data.options import Options, several
+from jcrr.data.reading.assemble import static_frame
+from jcrr.data.reading.covariates import check_names
+from jcrr.data.reading.environment import read_environment
+from jcrr.data.reading.histories import check_states
+from jcrr.data.reading.timeline import settle
+from jcrr.errors import ModelError, suggest, warn
+from jcrr.model.processes.process import check_process
+from jcrr.simulation.design_rates import mapping, numbers, spread
+from jcrr.simulation.simulator import check_size
+
+if TYPE_CHECKING:
+    from jcrr.simulation.design import Design
+
+
+def marked_animals(design: "Design", rng: np.random.Generator) -> tuple[Encounters, dict[str, int]]:
+    """Each animal at its first capture, in order of group, state and occasion; then the axes of arrays."""
+    options = Options(groups=design.groups, start=design.start, intervals=design.intervals)
+    states = tuple(map(str, several(design.states)))
+    check_states(states)
+    if len(set(states)) < len(states) or len(states) == 1:
+        raise ModelError(f"`states` needs two or more different names, not {design.states!r}.")
+    axes = {name: len(levels) for name, levels in options.groups.items()}
+    axes |= {"state": len(states)} if states else {}
+    releases = _releases(design.releases, axes)
+    occasions, size = releases.shape[-1], int(releases.sum())
+    *levels, first = np.unravel_index(np.repeat(np.arange(releases.size), releases.ravel()), releases.shape)
+    timeline = settle(occasions, None, options)
+    marked = np.arange(occasions) == first[:, None]
+    if stray := [label for label in several(design.unsampled) if label not in timeline.labels]:
+        raise ModelError(
+            f"`unsampled` has {stray[0]!r}, which is no occasion. {suggest(stray[0], timeline.labels)}"
+        )
+    unsampled = np.array([label in several(design.unsampled) for label in timeline.labels])
+    if unsampled[first].any():
+        label = timeline.labels[first[unsampled[first].argmax()]]
+        raise ModelError(f"Animals are marked at {label}, which is `unsampled`. Release 0 then.")
+
+    covariates = mapping("covariates", design.covariates, '{"mass": lambda rng, n: rng.normal(20, 2, n)}')
+    drawn = {name: _of_animals(name, given, rng, marked.shape) for name, given in covariates.items()}
+    groups = {
+        name: pd.Categorical.from_codes(codes, names)
+        for (name, names), codes in zip(options.groups.items(), levels, strict=False)
+    }
+    varying = {name: values for name, values in drawn.items() if values.ndim == 2}
+    if design.process is not None:
+        check_process(design.process)
+    followed = {} if design.process is None else {design.process.name: np.full(marked.shape, np.nan)}
+    check_names([*groups, *drawn, *followed])
+    ages = _of_animals("age", design.age, rng, marked.shape)
+    if ages.ndim != 1 or ages.dtype != float or not (np.isfinite(ages) & (ages >= 0)).all():
+        raise ModelError("`age` must be a number of at least 0, or one such number for each animal.")
+    has_recaptures, has_recoveries = (
+        callable(given) or bool(numbers(name, given).any())
+        for name, given in (("p", design.p), ("r", design.r))
+    )
+    data = Encounters(
+        events=(ALIVE * marked).astype(np.int8),
+        counts=np.ones(size, np.int64),
+        removed=np.zeros(size, bool),
+        ages=ages,
+        unsampled=np.broadcast_to(unsampled, marked.shape),
+        unsearched=np.broadcast_to(False, marked.shape),
+        labels=timeline.labels,
+        intervals=timeline.intervals,
+        static=static_frame(groups | {name: x for name, x in drawn.items() if x.ndim == 1}, size),
+        varying=varying | followed,
+        states=np.where(marked, levels[-1][:, None], -1).astype(np.int8) if states else None,
+        state_names=states,
+        has_recaptures=has_recaptures,
+        has_recoveries=has_recoveries,
+        coding="states" if states else "012" if has_recoveries else "live",
+    )
+    return _with_environment(data, design.occasions, options), axes
+
+
+def _releases(given: Any, axes: dict[str, int]) -> np.ndarray:
+    releases = numbers("releases", given)
+    if (
+        not releases.ndim
+        or not 2 <= releases.shape[-1] <= limits.OCCASIONS
+        or (releases < 0).any()
+        or (releases % 1).any()
+    ):
+        raise ModelError(
+            f"`releases` needs a whole number of animals for each of 2 to {limits.OCCASIONS:,} occasions, "
+            "as in [50, 50, 50, 0]."
+        )
+    releases = spread("releases", releases, axes, releases.shape[-1], "occasion")
+    check_size(int(releases.sum()), releases.shape[-1])
+    if not releases[..., :-1].any():
+        raise ModelError("No animal is released before the last occasion. Change `releases`.")
+    for axis, name in enumerate(axes):
+        if name != "state" and not np.moveaxis(releases, axis, 0).reshape(axes[name], -1).any(axis=1).all():
+            raise ModelError(f"A level of `{name}` has no releases. Leave it out of `groups`.")
+    return releases.astype(np.int64)
+
+
+def _of_animals(name: str, given: Any, rng: np.random.Generator, shape: tuple[int, ...]) -> Any:
+    values = np.asarray(given(rng, shape[0]) if callable(given) else given)
+    if values.shape not in ((), shape[:1], shape):
+        raise ModelError(
+            f"`{name}` has the shape {values.shape}. It needs a value for each of the {shape[0]} animals, "
+            f"or {shape} if it changes."
+        )
+    values = values if values.ndim else np.broadcast_to(values, shape[0])
+    if values.dtype.kind in "biuf":
+        return values.astype(float)
+    return pd.Categorical(values.astype(str)) if values.ndim == 1 else values.astype(str).astype(object)
+
+
+def _with_environment(data: Encounters, occasions: Any, options: Options) -> Encounters:
+    if occasions is None:
+        return data
+    try:
+        table = pd.DataFrame(occasions) if isinstance(occasions, Mapping) else occasions
+    except ValueError as error:
+        raise ModelError(f"`occasions` must have equally long columns ({error}).") from None
+    notes = Notes()
+    environment = read_environment(table, data, options, notes)
+    for doubt in notes.doubts:
+        warn(doubt)
+    return replace(data, environment=environment, notes=tuple(notes.sentences))

@@ -1,0 +1,132 @@
+"""Simulation studies: one function for a replicate, run over scenarios and seeds."""
+
+import inspect
+import os
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack, closing
+from typing import Any
+
+import pandas as pd
+
+from jcrr.arguments import check_count
+from jcrr.errors import JcrrError, warn
+from jcrr.runtime.executors import Lost, Results, map_locally, map_on_cluster
+from jcrr.runtime.progress import track
+from jcrr.simulation.study.fingerprint import GENERATORS, captured
+from jcrr.simulation.study.ledger import Ledger
+from jcrr.simulation.study.replicate import ERROR, NOT_CONVERGED, OK, Outcome, Runner, replicate_seed
+from jcrr.simulation.study.scenarios import expand, labels
+from jcrr.simulation.study.store import header, open_store
+
+MOST_REPLICATES = 100_000_000  # over all scenarios
+DIED = "The worker process died while it ran this replicate, perhaps for lack of memory."
+
+
+def study(
+    replicate: Callable[..., Any],
+    scenarios: Mapping[str, Any] | Iterable[Mapping[str, Any]] | pd.DataFrame | None = None,
+    *,
+    replicates: int,
+    seed: int = 0,
+    store: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Call `replicate(seed, **scenario)` `replicates` times for each scenario, and return one table.
+
+    replicate: returns a dict of numbers, text or columns of one length, or a data frame.
+    scenarios: levels to cross, as in `{"n": [100, 400], "p": [0.3, 0.6]}`; a list of dicts; or a data frame.
+    seed: fixes the replicates' seeds, which are the same in every scenario.
+    store: a file that keeps each replicate as it finishes. A rerun continues from it.
+    workers: local processes, by default one for each core. 0 runs in this process, for debugging.
+    client: a Dask client, cluster or scheduler's address, in place of local processes.
+    progress: shown by default on a terminal and in a notebook.
+
+    The table's columns are `scenario` (a number), the scenario's settings, `replicate`, `seed`,
+    `status` ("ok", "not converged" or "error"), `message`, and then what `replicate` returned.
+    """
+    check_count("replicates", replicates, 1)
+    check_count("seed", seed, 0)
+    replicates, seed = int(replicates), int(seed)
+    if workers is not None:
+        check_count("workers", workers, 0)
+        if client is not None:
+            raise JcrrError("Give `workers` for local processes or `client` for a cluster, not both.")
+    settings = expand(scenarios)
+    if len(settings) * replicates > MOST_REPLICATES:
+        raise JcrrError(f"A study has at most {MOST_REPLICATES:,} replicates in all. Ask for fewer.")
+    _check_function(replicate, settings)
+    table = Ledger(labels(settings), replicates)
+    with ExitStack() as stack:
+        kept = None
+        if store is not None:
+            kept = stack.enter_context(open_store(store, header(replicate, settings, seed)))
+            for outcome in kept.stored():
+                table.add(outcome)
+        advance = stack.enter_context(track("Replicates", table.done.size, show=progress))
+        advance(int(table.done.sum()))
+        results = _run(Runner(replicate, settings, seed), table, workers, client)
+        for (scenario, number), outcome in stack.enter_context(closing(results)):
+            if isinstance(outcome, Lost):
+                # Not stored, so that a rerun with more memory tries it again.
+                outcome = Outcome(scenario, number, replicate_seed(seed, number), ERROR, DIED, {})
+            elif kept is not None:
+                kept.add(outcome)
+            table.add(outcome)
+            advance()
+    frame = table.frame()
+    _report_failures(frame)
+    return frame
+
+
+def _check_function(replicate: Any, settings: list[dict[str, Any]]) -> None:
+    """Refuse now what would spoil every replicate."""
+    if not callable(replicate):
+        raise JcrrError(f"`replicate` must be a function of a seed, not a {type(replicate).__name__}.")
+    outside = captured(replicate) if inspect.isfunction(replicate) else {}
+    for name, value in [*outside.items(), *(pair for each in settings for pair in each.items())]:
+        if isinstance(value, GENERATORS):
+            raise JcrrError(
+                f"The replicates share the random generator `{name}`, so their results would depend on "
+                "the workers. Make it inside the function, with `np.random.default_rng(seed)`."
+            )
+    try:
+        signature = inspect.signature(replicate)
+    except ValueError:  # compiled functions may have none
+        return
+    for names in dict.fromkeys(tuple(each) for each in settings):
+        try:
+            signature.bind(0, **dict.fromkeys(names))
+        except TypeError as error:
+            call = ", ".join(["seed", *(f"{name}=..." for name in names)])
+            raise JcrrError(
+                f"The function cannot be called as replicate({call}): {error}. "
+                "It takes the seed first, then each setting of a scenario by name."
+            ) from None
+
+
+def _run(runner: Runner, table: Ledger, workers: int | None, client: Any) -> Results[tuple[int, int]]:
+    remaining = int((~table.done).sum())
+    if not remaining:
+        return
+    if client is not None:
+        yield from map_on_cluster(runner, table.missing(), client)
+    elif workers == 0:
+        yield from ((key, runner(key)) for key in table.missing())
+    else:
+        from loky import cpu_count
+
+        yield from map_locally(runner, table.missing(), min(int(workers or cpu_count()), remaining))
+
+
+def _report_failures(frame: pd.DataFrame) -> None:
+    each = frame.loc[~frame.duplicated(["scenario", "replicate"]), ["seed", "status", "message"]]
+    failed = each[each["status"] != OK]
+    if len(failed):
+        errors, stalled = ((failed["status"] == status).sum() for status in (ERROR, NOT_CONVERGED))
+        first = failed.iloc[0]
+        warn(
+            f"Of {len(each)} replicates, {errors} ended in an error and {stalled} did not converge; see the "
+            f"columns `status` and `message`. The first, with seed {first['seed']}: {first['message']}"
+        )
