@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jcrr.data.encounters import ALIVE, UNSEEN, Encounters
+from jcrr.data.fields import ALIVE, UNSEEN, EncounterFields
 from jcrr.data.options import several
 from jcrr.display import quoted
 from jcrr.errors import DataError, suggest
@@ -13,7 +13,7 @@ from jcrr.errors import DataError, suggest
 _MOST_CELLS = 50_000_000
 
 
-def release_array(data: Encounters, by: str | Sequence[str] | None, event: int) -> pd.DataFrame:
+def release_array(data: EncounterFields, by: str | Sequence[str] | None, event: int) -> pd.DataFrame:
     n = data.n_occasions
     row, occasion = np.nonzero(data.events != UNSEEN)
     kind = data.events[row, occasion]
@@ -38,7 +38,7 @@ def release_array(data: Encounters, by: str | Sequence[str] | None, event: int) 
 
 
 def _groups(
-    data: Encounters, names: Sequence[str], row: np.ndarray, occasion: np.ndarray
+    data: EncounterFields, names: Sequence[str], row: np.ndarray, occasion: np.ndarray
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The distinct groups, and the group of each release."""
     if not names:

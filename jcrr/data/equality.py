@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from jcrr.data.encounters import Encounters
+from jcrr.data.fields import EncounterFields
 
 
-def equal(one: Encounters, other: Encounters) -> bool:
+def equal(one: EncounterFields, other: EncounterFields) -> bool:
     plain = ("labels", "time_unit", "state_names", "has_recaptures", "has_recoveries")
     arrays = ("events", "counts", "removed", "ages", "intervals", "states", "ids")
     return (

@@ -8,16 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcrr.data.encounters import ALIVE, DEAD, UNSEEN, Encounters
+from jcrr.data.fields import ALIVE, DEAD, UNSEEN, Data, EncounterFields, check_states, shared, static_frame
 from jcrr.data.options import choice, several
-from jcrr.data.reading.assemble import shared, static_frame
-from jcrr.data.reading.histories import check_states
 from jcrr.data.selection import chosen_animals, chosen_occasions
 from jcrr.display import counted, listed, quoted
 from jcrr.errors import DataError, suggest, warn
 
 
-def select(data: Encounters, animals: Any, occasions: Any) -> Encounters:
+def select(data: Data, animals: Any, occasions: Any) -> Data:
     if animals is not None:
         if not isinstance(animals, Mapping):
             _refuse_m_array(data, "Choosing rows")
@@ -26,13 +24,13 @@ def select(data: Encounters, animals: Any, occasions: Any) -> Encounters:
     return data if occasions is None else _keep_occasions(data, chosen_occasions(data, occasions))
 
 
-def drop_first(data: Encounters) -> Encounters:
+def drop_first(data: Data) -> Data:
     _refuse_m_array(data, "Dropping first captures")
     dropped = np.arange(data.n_occasions) == data.first[:, None]
     return _drop_captures(data, dropped, "Each animal's first capture was dropped")
 
 
-def cut(data: Encounters, name: str, breaks: Sequence[float], labels: Any, missing: str) -> Encounters:
+def cut(data: Data, name: str, breaks: Sequence[float], labels: Any, missing: str) -> Data:
     if data.states is not None:
         raise DataError("These data have states already.")
     values = _measurements(data, name)
@@ -71,7 +69,7 @@ def cut(data: Encounters, name: str, breaks: Sequence[float], labels: Any, missi
     )
 
 
-def _measurements(data: Encounters, name: str) -> np.ndarray:
+def _measurements(data: EncounterFields, name: str) -> np.ndarray:
     if name not in data.varying and name not in data.static:
         choices = [*data.varying, *data.static.columns]
         raise DataError(f"{quoted(name)} is not a covariate of the animals. {suggest(name, choices)}")
@@ -81,16 +79,16 @@ def _measurements(data: Encounters, name: str) -> np.ndarray:
     return np.broadcast_to(np.asarray(values).reshape(len(values), -1), data.events.shape)
 
 
-def _refuse_m_array(data: Encounters, action: str) -> None:
+def _refuse_m_array(data: EncounterFields, action: str) -> None:
     if data.layout == "marray":
         raise DataError(f"{action} needs each animal's whole history, which an m-array does not hold.")
 
 
-def _noted(data: Encounters, note: str) -> Encounters:
+def _noted(data: Data, note: str) -> Data:
     return replace(data, notes=(*data.notes, note))
 
 
-def _take(data: Encounters, rows: np.ndarray) -> Encounters:
+def _take(data: Data, rows: np.ndarray) -> Data:
     if not len(rows):
         raise DataError("No animal is left.")
     events = data.events[rows]
@@ -116,7 +114,7 @@ def _take(data: Encounters, rows: np.ndarray) -> Encounters:
     )
 
 
-def _drop_captures(data: Encounters, dropped: np.ndarray, action: str) -> Encounters:
+def _drop_captures(data: Data, dropped: np.ndarray, action: str) -> Data:
     """As if those captures had not happened: the animal enters later and older, or never."""
     events = np.where(dropped, np.int8(UNSEEN), data.events)
     alive = events == ALIVE
@@ -145,7 +143,7 @@ def _drop_captures(data: Encounters, dropped: np.ndarray, action: str) -> Encoun
     return _noted(_take(thinned, np.flatnonzero(stays)), note)
 
 
-def _keep_occasions(data: Encounters, kept: np.ndarray) -> Encounters:
+def _keep_occasions(data: Data, kept: np.ndarray) -> Data:
     if len(kept) == data.n_occasions:
         return data
     merged = bool(np.any(np.diff(kept) > 1))

@@ -10,9 +10,9 @@ from jcrr.data.layouts import choose_layout
 from jcrr.data.notes import Notes
 from jcrr.data.options import Options
 from jcrr.data.reading.environment import read_environment
+from jcrr.data.reading.restore import restore_study
 from jcrr.data.reading.source import open_source
 from jcrr.data.rows import is_array
-from jcrr.data.writing.restore import restore_study
 from jcrr.errors import warn
 
 

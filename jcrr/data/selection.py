@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcrr.data.encounters import Encounters
+from jcrr.data.fields import EncounterFields
 from jcrr.data.options import several
 from jcrr.data.tables.frames import cell_text
 from jcrr.display import listed, quoted
 from jcrr.errors import DataError, suggest
 
 
-def chosen_animals(data: Encounters, animals: Any) -> np.ndarray:
+def chosen_animals(data: EncounterFields, animals: Any) -> np.ndarray:
     n = len(data.events)
     if isinstance(animals, Mapping):
         fits = [_has(data, name, several(wanted)) for name, wanted in animals.items()]
@@ -36,7 +36,7 @@ def chosen_animals(data: Encounters, animals: Any) -> np.ndarray:
     return chosen.astype(np.int64)
 
 
-def _has(data: Encounters, name: str, wanted: tuple[Any, ...]) -> np.ndarray:
+def _has(data: EncounterFields, name: str, wanted: tuple[Any, ...]) -> np.ndarray:
     columns = dict(data.static.items())
     columns.setdefault(
         "cohort", pd.Series(pd.Categorical.from_codes(data.first, [str(x) for x in data.labels]))
@@ -59,7 +59,7 @@ def _has(data: Encounters, name: str, wanted: tuple[Any, ...]) -> np.ndarray:
     return pd.Index(present).isin(texts)[codes]
 
 
-def chosen_occasions(data: Encounters, occasions: Any) -> np.ndarray:
+def chosen_occasions(data: EncounterFields, occasions: Any) -> np.ndarray:
     if isinstance(occasions, slice):
         if occasions.step is not None:
             raise DataError("A slice of `occasions` runs from one label to another, with no step.")
@@ -77,7 +77,7 @@ def chosen_occasions(data: Encounters, occasions: Any) -> np.ndarray:
     return kept
 
 
-def _position(data: Encounters, label: Any) -> int:
+def _position(data: EncounterFields, label: Any) -> int:
     texts = [cell_text(own) for own in data.labels]
     if cell_text(label) not in texts:
         raise DataError(f"`occasions` takes labels, and there is no {quoted(label)} among {listed(texts)}.")

@@ -6,7 +6,7 @@ import textwrap
 import numpy as np
 import pandas as pd
 
-from jcrr.data.encounters import ALIVE, DEAD, Encounters
+from jcrr.data.fields import ALIVE, DEAD, EncounterFields
 from jcrr.display import counted, listed, printable
 
 _LAYOUTS = {
@@ -26,7 +26,7 @@ _CODINGS = {
 }
 
 
-def as_text(data: Encounters) -> str:
+def as_text(data: EncounterFields) -> str:
     facts = _facts(data)
     indent = min(max(len(name) for name, _ in facts), 24) + 4
     lines = [_headline(data)]
@@ -36,7 +36,7 @@ def as_text(data: Encounters) -> str:
     return printable("\n".join(lines))
 
 
-def as_html(data: Encounters) -> str:
+def as_html(data: EncounterFields) -> str:
     left = 'style="text-align:left;vertical-align:top"'
     rows = "".join(
         f"<tr><th {left}>{html.escape(name)}</th><td {left}>{html.escape(fact)}</td></tr>"
@@ -45,12 +45,12 @@ def as_html(data: Encounters) -> str:
     return f"<div><p><strong>{html.escape(_headline(data))}</strong></p><table>{rows}</table></div>"
 
 
-def _headline(data: Encounters) -> str:
+def _headline(data: EncounterFields) -> str:
     sizes = (data.n_animals, "animal"), (data.n_occasions, "occasion"), (data.n_encounters, "encounter")
     return ", ".join(counted(*size) for size in sizes)
 
 
-def _facts(data: Encounters) -> list[tuple[str, str]]:
+def _facts(data: EncounterFields) -> list[tuple[str, str]]:
     facts = [("Layout", f"{data.layout} ({_LAYOUTS.get(data.layout, 'made in memory')})")]
     if data.layout not in ("long", "marray", "recoveries"):
         facts.append(("Coding", f"{data.coding} ({_CODINGS.get(data.coding, 'made in memory')})"))
@@ -83,13 +83,13 @@ def _facts(data: Encounters) -> list[tuple[str, str]]:
     return facts + [("Note", note) for note in data.notes]
 
 
-def _intervals(data: Encounters) -> str:
+def _intervals(data: EncounterFields) -> str:
     lengths = [f"{length:.4g}" for length in data.intervals]
     shown = f"all {lengths[0]}" if len(set(lengths)) == 1 else listed(lengths, 12)
     return f"{shown} (time unit: {data.time_unit})" if data.time_unit else shown
 
 
-def _gaps(data: Encounters, name: str, mask: np.ndarray, start: int) -> list[tuple[str, str]]:
+def _gaps(data: EncounterFields, name: str, mask: np.ndarray, start: int) -> list[tuple[str, str]]:
     whole = mask.all(axis=0)
     parts = []
     for occasions, who in [(whole, ""), (mask.any(axis=0) & ~whole, " (some animals)")]:
@@ -98,7 +98,7 @@ def _gaps(data: Encounters, name: str, mask: np.ndarray, start: int) -> list[tup
     return [(name, "; ".join(parts))] if parts else []
 
 
-def _encounters(data: Encounters) -> str:
+def _encounters(data: EncounterFields) -> str:
     dead = int(data.counts @ (data.events == DEAD).any(axis=1))
     parts = [counted(data.n_animals, "first capture")]
     if data.has_recaptures:

@@ -9,12 +9,11 @@ import pandas as pd
 
 from jcrr import limits
 from jcrr.data.encounters import ALIVE, Encounters
+from jcrr.data.fields import check_states, static_frame
 from jcrr.data.notes import Notes
 from jcrr.data.options import Options, several
-from jcrr.data.reading.assemble import static_frame
 from jcrr.data.reading.covariates import check_names
 from jcrr.data.reading.environment import read_environment
-from jcrr.data.reading.histories import check_states
 from jcrr.data.reading.timeline import settle
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.model.processes.process import check_process

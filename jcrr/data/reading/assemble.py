@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
+from jcrr.data.fields import Values, shared, static_frame
 from jcrr.data.notes import Notes
 from jcrr.data.reading.covariates import (
-    Values,
     age_column,
     ages_of,
     check_names,
@@ -18,12 +18,12 @@ from jcrr.data.reading.covariates import (
     tag_texts,
 )
 from jcrr.data.reading.histories import Histories
+from jcrr.data.reading.restore import restore_covariates, restore_histories
 from jcrr.data.reading.source import Source
 from jcrr.data.reading.timeline import Timeline, settle
 from jcrr.data.rows import any_recaptured
 from jcrr.data.tables.column import Column
 from jcrr.data.tables.table import Table
-from jcrr.data.writing.restore import restore_covariates, restore_histories
 from jcrr.display import counted, quoted
 from jcrr.errors import DataError
 
@@ -115,21 +115,6 @@ def build(
         coding=histories.coding,
         time_unit=timeline.unit,
     )
-
-
-def static_frame(columns: Mapping[str, Values], n_rows: int) -> pd.DataFrame:
-    """A level that no row has would be a coefficient with no data."""
-    used = {
-        name: values.remove_unused_categories() if isinstance(values, pd.Categorical) else np.asarray(values)
-        for name, values in columns.items()
-    }
-    return pd.DataFrame(used, index=pd.RangeIndex(n_rows))
-
-
-def shared(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """A mask that is the same for every history takes the memory of one row."""
-    mask = np.atleast_2d(mask)
-    return np.broadcast_to(mask[0].copy(), shape) if (mask == mask[0]).all() else mask
 
 
 def _rows_of(mask: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, DEAD
+from jcrr.data.fields import Values, check_states
 from jcrr.data.notes import Notes
-from jcrr.data.reading.covariates import Values, as_cells, check_names, values_of
-from jcrr.data.reading.histories import Histories, check_states
+from jcrr.data.reading.covariates import as_cells, check_names, values_of
+from jcrr.data.reading.histories import Histories
 from jcrr.data.tables.column import Column
 from jcrr.data.tables.table import Table, names_a_tag
 from jcrr.display import counted, quoted

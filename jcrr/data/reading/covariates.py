@@ -3,12 +3,11 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from jcrr.data.encounters import Label
+from jcrr.data.fields import Label, Values
 from jcrr.data.notes import Notes
 from jcrr.data.options import Options
 from jcrr.data.reading.timeline import split_heading
@@ -16,8 +15,6 @@ from jcrr.data.tables.column import KEEP_AS_TEXT, ROUNDED, Column, in_order, lik
 from jcrr.data.tables.table import Table, key, names_a_tag
 from jcrr.display import listed, quoted
 from jcrr.errors import DataError
-
-Values: TypeAlias = np.ndarray | pd.Categorical
 
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 

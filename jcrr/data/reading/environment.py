@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import Encounters, Label
+from jcrr.data.fields import static_frame
 from jcrr.data.notes import Notes
 from jcrr.data.options import Options
-from jcrr.data.reading.assemble import static_frame
 from jcrr.data.reading.covariates import check_names, values_of
 from jcrr.data.reading.dates import is_date, parse_dates
 from jcrr.data.reading.source import open_source

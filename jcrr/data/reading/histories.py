@@ -1,12 +1,11 @@
 """Codes become events: live, 012, live-dead pairs or states."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jcrr import limits
 from jcrr.data.encounters import ALIVE, DEAD
+from jcrr.data.fields import check_states
 from jcrr.data.notes import Notes
 from jcrr.data.reading.codes import Codes
 from jcrr.display import listed, quoted
@@ -52,14 +51,6 @@ def _states(codes: Codes, notes: Notes) -> tuple[np.ndarray, tuple[str, ...]]:
         notes.doubt(f"Some of the states {listed(names, 60)} differ only in case. They were kept apart.")
     positions = [names.index(symbol) if symbol in names else -1 for symbol in codes.symbols]
     return np.array(positions, dtype=np.int8)[codes.cells], tuple(names)
-
-
-def check_states(names: Sequence[str]) -> None:
-    if len(names) > limits.STATES:
-        raise DataError(
-            f"There are {len(names):,} states ({listed(names)}); the limit is {limits.STATES}. Pool them, "
-            "or treat a measurement as a covariate."
-        )
 
 
 def _pair_events(codes: Codes) -> tuple[np.ndarray, np.ndarray]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from jcrr.data.fields import check_states
 from jcrr.data.reading.codes import Codes
-from jcrr.data.reading.histories import check_states
 from jcrr.data.reading.source import Source
 from jcrr.data.tables.column import NUMBER, Column, number_text
 from jcrr.data.tables.table import check_size

@@ -7,8 +7,9 @@ from datetime import date
 import numpy as np
 
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
+from jcrr.data.fields import Values
 from jcrr.data.reading.assemble import build
-from jcrr.data.reading.covariates import Values, age_column, ages_of, check_names, values_of
+from jcrr.data.reading.covariates import age_column, ages_of, check_names, values_of
 from jcrr.data.reading.histories import Histories
 from jcrr.data.reading.source import Source
 from jcrr.data.reading.timeline import Timeline, from_times, label, parse_times, settle, split_heading

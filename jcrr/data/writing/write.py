@@ -10,7 +10,7 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
-from jcrr.data.encounters import ALIVE, DEAD, Encounters
+from jcrr.data.fields import ALIVE, DEAD, EncounterFields
 from jcrr.data.tables.column import MISSING, clean
 from jcrr.data.tables.safe_csv import escape, safe_csv
 from jcrr.data.writing.record import PREFIX, Covariate, Record
@@ -38,7 +38,7 @@ class _Sheet:
         self.columns[heading] = values
         return heading
 
-    def add_covariates(self, data: Encounters, static: list[str], *, coded: bool | None) -> None:
+    def add_covariates(self, data: EncounterFields, static: list[str], *, coded: bool | None) -> None:
         """Factors are `coded` as numbers always, never, or (None) if their levels would not survive."""
         parts = [(name, [data.static[name].array]) for name in static]
         for name, cells in data.varying.items():
@@ -56,12 +56,12 @@ class _Sheet:
             self.covariates.append(Covariate(name, headings, levels, as_codes))
 
 
-def to_frame(data: Encounters) -> pd.DataFrame:
+def to_frame(data: EncounterFields) -> pd.DataFrame:
     sheet, _ = _table(data, _coding(data, for_mark=False), data.ids, coded=False)
     return pd.DataFrame(sheet.columns)
 
 
-def write(data: Encounters, path: str | os.PathLike) -> None:
+def write(data: EncounterFields, path: str | os.PathLike) -> None:
     path = Path(path).expanduser()
     if path.suffix.lower() not in (".inp", ".csv"):
         raise DataError(f"The name {quoted(path.name)} must end in .inp or .csv, to choose the format.")
@@ -78,7 +78,9 @@ def _survives(text: str) -> bool:
     return text.isprintable() and text.lower() not in MISSING and clean(escape(text)) == text
 
 
-def _table(data: Encounters, coding: str, ids: Any, *, coded: bool | None) -> tuple[_Sheet, dict[str, Any]]:
+def _table(
+    data: EncounterFields, coding: str, ids: Any, *, coded: bool | None
+) -> tuple[_Sheet, dict[str, Any]]:
     sheet = _Sheet()
     options = {"layout": "ch", "coding": coding, "histories": sheet.add("ch", _strings(data, coding))}
     if ids is not None:
@@ -91,7 +93,7 @@ def _table(data: Encounters, coding: str, ids: Any, *, coded: bool | None) -> tu
     return sheet, options
 
 
-def _csv(data: Encounters) -> str:
+def _csv(data: EncounterFields) -> str:
     encoded = data.ids is not None and not all(_survives(tag) for tag in data.ids if tag)
     sheet, options = _table(
         data, _coding(data, for_mark=False), _encoded(data) if encoded else data.ids, coded=None
@@ -104,7 +106,7 @@ def _csv(data: Encounters) -> str:
     return safe_csv(pd.DataFrame(sheet.columns))
 
 
-def _inp(data: Encounters) -> str:
+def _inp(data: EncounterFields) -> str:
     coding = _coding(data, for_mark=True)
     groups, group = _groups(data)
     signed = np.where(data.removed, -data.counts, data.counts)
@@ -134,7 +136,7 @@ def _inp(data: Encounters) -> str:
     return f"/* {about} */\n/* {PREFIX}{record} */\n" + body.replace("\t", " ")
 
 
-def _groups(data: Encounters) -> tuple[dict[str, list[str]], np.ndarray]:
+def _groups(data: EncounterFields) -> tuple[dict[str, list[str]], np.ndarray]:
     """MARK's groups: the combinations of as many complete factors as make a readable file."""
     names: list[str] = []
     group = np.zeros(len(data.events), dtype=np.int64)
@@ -154,7 +156,7 @@ def _levels(column: pd.Series) -> list[str]:
     return [str(level) for level in column.cat.remove_unused_categories().cat.categories]
 
 
-def _encoded(data: Encounters) -> np.ndarray:
+def _encoded(data: EncounterFields) -> np.ndarray:
     tags = [quote(tag, safe="") for tag in np.asarray(data.ids)]
     return np.array(
         [f"%{ord(t[0]):X}{t[1:]}" if t and t.lower() in MISSING else t for t in tags], dtype=object
@@ -166,19 +168,19 @@ def _own(mask: np.ndarray) -> np.ndarray:
     return mask & ~mask.all(axis=0)
 
 
-def _coding(data: Encounters, *, for_mark: bool) -> str:
+def _coding(data: EncounterFields, *, for_mark: bool) -> str:
     if not data.has_recoveries:
         return "live" if data.states is None else "states"
     one_dot = not ((_own(data.unsampled) | _own(data.unsearched)) & ~(data.unsampled & data.unsearched)).any()
     return "012" if one_dot and data.states is None and not for_mark else "ld"
 
 
-def _state_codes(data: Encounters) -> list[str]:
+def _state_codes(data: EncounterFields) -> list[str]:
     usable = all(len(name) == 1 and name in _STATE_CODES for name in data.state_names)
     return list(data.state_names if usable else _STATE_CODES[: len(data.state_names)])
 
 
-def _strings(data: Encounters, coding: str) -> np.ndarray:
+def _strings(data: EncounterFields, coding: str) -> np.ndarray:
     alive, dead = data.events == ALIVE, data.events == DEAD
     zero, one, dot = (np.uint8(ord(character)) for character in "01.")
     codes = np.frombuffer("".join(_state_codes(data)).encode(), dtype=np.uint8)
@@ -196,7 +198,7 @@ def _strings(data: Encounters, coding: str) -> np.ndarray:
     return np.array([text[start : start + width] for start in range(0, len(text), width)], dtype=object)
 
 
-def _record(data: Encounters, options: dict[str, Any], sheet: _Sheet, encoded_ids: bool) -> Record:
+def _record(data: EncounterFields, options: dict[str, Any], sheet: _Sheet, encoded_ids: bool) -> Record:
     environment = {}
     for name, column in data.environment.items():
         environment[name] = {"values": [None if pd.isna(value) else value for value in column.tolist()]}

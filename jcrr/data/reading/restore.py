@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, Encounters
+from jcrr.data.fields import Values
 from jcrr.data.notes import Notes
-from jcrr.data.reading.covariates import Values, as_cells, values_of
+from jcrr.data.reading.covariates import as_cells, values_of
 from jcrr.data.reading.histories import Histories
 from jcrr.data.reading.timeline import Timeline
 from jcrr.data.rows import any_recaptured
