@@ -1,8 +1,10 @@
 """How numbers, names and results are put into words, wherever they are shown."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import wraps
 from html import escape
+from typing import Any
 
 NOT_CONVERGED = "not converged"
 CRITERIA = {"aic": "AIC", "aicc": "AICc", "qaic": "QAIC", "qaicc": "QAICc"}
@@ -10,6 +12,11 @@ CRITERIA = {"aic": "AIC", "aicc": "AICc", "qaic": "QAIC", "qaicc": "QAICc"}
 
 class Summarised(ABC):
     """A result that prints as its summary, in a terminal and in a notebook."""
+
+    def __init_subclass__(cls) -> None:
+        """Every summary quotes the user's labels, so each is made printable here and none can forget to."""
+        for name in {"summary", "__repr__"} & vars(cls).keys():
+            setattr(cls, name, _made_printable(vars(cls)[name]))
 
     @abstractmethod
     def summary(self) -> str: ...
@@ -22,6 +29,14 @@ class Summarised(ABC):
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(self.summary())}</pre>"
+
+
+def _made_printable(method: Callable[..., str]) -> Callable[..., str]:
+    @wraps(method)
+    def text(*arguments: Any, **options: Any) -> str:
+        return printable(method(*arguments, **options))
+
+    return text
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:

@@ -1,5 +1,6 @@
 """Everything that touches ArviZ, in either of its generations."""
 
+import tempfile
 import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -7,33 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jcrr.errors import ModelError, suggest
-from jcrr.model.model import Model
-from jcrr.model.problem import Problem
+from jcrr.results.criteria import log_histories
+from jcrr.runtime.environment import variables_set
 
 if TYPE_CHECKING:
     from jcrr.results.posterior import Posterior
 
 UNITS = ("animal", "history")
 MOST_ENTRIES = 250_000_000  # draws times columns of the log-likelihood
-
-
-def log_histories(model: Model, theta: np.ndarray, histories: Any) -> np.ndarray:
-    """[draw, history], for a selection of the histories."""
-    problem = Problem(model)
-    return np.array([problem.log_histories(z)[histories].copy() for z in theta @ model.unscaling.T])
-
-
-def leave_one_out(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From log-likelihoods as [draw, history]: each history's log predictive probability, and Pareto's k."""
-    arviz = _arviz()
-    # Our caller words the warning about k, in terms of histories.
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        groups = {"posterior": {"unused": logs[None, :, 0]}, "log_likelihood": {"encounters": logs[None]}}
-        found = arviz.loo(
-            _gathered(groups), pointwise=True, reff=1.0, **{"scale": "log"} if _is_old(arviz) else {}
-        )
-    return np.asarray(found.loo_i if _is_old(arviz) else found.elpd_i), np.asarray(found.pareto_k)
 
 
 def to_arviz(posterior: "Posterior", unit: str | None) -> Any:
@@ -95,7 +77,12 @@ def _arviz() -> Any:
     # Its import announces the next generation with a warning, which is nothing that our caller can act on.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return import_module("arviz")
+        try:
+            return import_module("arviz")
+        except OSError:
+            # ArviZ 0.x notes the day of that warning in the user's cache folder, which may be read-only.
+            with tempfile.TemporaryDirectory() as folder, variables_set({"XDG_CACHE_HOME": folder}):
+                return import_module("arviz")
 
 
 def _is_old(arviz: Any) -> bool:

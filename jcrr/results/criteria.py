@@ -1,12 +1,14 @@
 """DIC, WAIC and PSIS-LOO. The unit is the animal, so a history counts once for each animal that has it."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from jcrr.errors import warn
 from jcrr.model.model import Model
 from jcrr.model.problem import Problem
-from jcrr.results import arviz_export
+from jcrr.results.pareto_smoothing import leave_one_out
 
 AT_ONCE = 30_000_000  # draws times histories
 MOST_K = 0.7  # Pareto's shape, above which importance sampling is unreliable
@@ -17,7 +19,7 @@ def score(model: Model, draws: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
     animals, pooled = model.data.counts, draws.reshape(-1, draws.shape[2])
     size = max(AT_ONCE // len(pooled), 1)
     parts = [
-        _pointwise(arviz_export.log_histories(model, pooled, slice(start, start + size)))
+        _pointwise(log_histories(model, pooled, slice(start, start + size)))
         for start in range(0, len(animals), size)
     ]
     mean, predictive, variance, loo, k = np.concatenate(parts, axis=1)
@@ -45,11 +47,17 @@ def score(model: Model, draws: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
     )
 
 
+def log_histories(model: Model, theta: np.ndarray, histories: Any) -> np.ndarray:
+    """[draw, history], for a selection of the histories."""
+    problem = Problem(model)
+    return np.array([problem.log_histories(z)[histories].copy() for z in theta @ model.unscaling.T])
+
+
 def _pointwise(logs: np.ndarray) -> np.ndarray:
     """From [draw, history]: the mean, the log of the mean probability, the variance, LOO and Pareto's k."""
     predictive = np.logaddexp.reduce(logs, axis=0) - np.log(len(logs))
     loo, k = predictive.copy(), np.zeros(logs.shape[1])
     # A history that says nothing, such as a first capture at the last occasion, has no tail to smooth.
-    if (varies := np.ptp(logs, axis=0) > 1e-9).any():
-        loo[varies], k[varies] = arviz_export.leave_one_out(logs[:, varies])
+    for history in np.flatnonzero(np.ptp(logs, axis=0) > 1e-9):
+        loo[history], k[history] = leave_one_out(logs[:, history])
     return np.array([logs.mean(axis=0), predictive, logs.var(axis=0, ddof=1), loo, k])

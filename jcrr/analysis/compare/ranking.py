@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from jcrr.display import CRITERIA
+from jcrr.display import CRITERIA, printable
 from jcrr.errors import ModelError
 from jcrr.results.summary import without_empty_notes
 
@@ -49,10 +49,10 @@ class Ranking(pd.DataFrame):
 
     def summary(self) -> str:
         """Every row and column, as text."""
-        return f"{self._title()}\n\n{self._printed().to_string(justify='right')}".strip()
+        return printable(f"{self._title()}\n\n{self._printed().to_string(justify='right')}".strip())
 
     def __repr__(self) -> str:
-        return self.summary() if self._is_whole() else super().__repr__()
+        return self.summary() if self._is_whole() else printable(super().__repr__())
 
     def _repr_html_(self) -> str | None:
         if not self._is_whole():
