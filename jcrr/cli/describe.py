@@ -31,15 +31,25 @@ def describe(
         return
     data, names = reading.data(file), syntax.items(by) or None
     parts = [data.summary()]
-    if data.has_recaptures:
+    if data.coding == "known-fate":
+        parts.append(
+            "Each interval's animals at risk, and the deaths found at its end\n" + _at_risk(data, names)
+        )
+    elif data.has_recaptures:
         parts.append(
             "m-array: releases, by the occasion of first recapture\n" + _text(data.m_array(names), full)
         )
-    if data.has_recoveries:
+    if data.has_recoveries and data.coding != "known-fate":
         parts.append(
             "d-array: releases, by the occasion of dead recovery\n" + _text(data.d_array(names), full)
         )
     console.say("\n\n".join(parts))
+
+
+def _at_risk(data: Any, by: list[str] | None) -> str:
+    from jcrr.data.arrays import risk_table
+
+    return risk_table(data, by).to_string(index=False)
 
 
 def _text(array: Any, full: bool) -> str:

@@ -1,6 +1,7 @@
 """The library's messages name its arguments. On the command line they must name flags."""
 
 import re
+import shlex
 from collections.abc import Collection
 
 # These are also the names of variables or of columns, so only the words around one show it to be an option.
@@ -41,12 +42,17 @@ def with_flags(message: str, flags: Collection[str], covariates: Collection[str]
         whole = is_quoted or "`" not in match[0]
         return f"{flag(match[1])} {value}" if whole and flag(match[1]) else match[0]
 
+    def mapped(match: re.Match[str]) -> str:
+        pairs = ",".join(map("=".join, re.findall(r'"([^"]*)": "([^"]*)"', match[2])))
+        return f"{flag(match[1])} {shlex.quote(pairs)}" if flag(match[1]) else match[0]
+
     def surrounded(match: re.Match[str]) -> str:
         before, name = (part for part in match.groups() if part is not None)
         return before + (flag(name) or f"`{name}`")
 
     for pattern, replacement in _REWRITES:
         message = re.sub(pattern, replacement, message)
+    message = re.sub(r"`?\b(codes|missing|per_animal|per_occasion)=\{(.*?)\}`?", mapped, message)
     message = re.sub(
         r'(?<!\S)`?([a-z_]+)=("[^"]*"|-?\d+(?:\.\d+)?)`?(?=[\s.,;]|$)(?! cannot be read)',
         assigned,

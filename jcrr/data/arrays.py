@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jcrr.data.fields import ALIVE, UNSEEN, EncounterFields
+from jcrr.data.fields import ALIVE, DEAD, UNSEEN, EncounterFields
 from jcrr.data.options import several
 from jcrr.display import quoted
 from jcrr.errors import DataError, suggest
@@ -35,6 +35,20 @@ def release_array(data: EncounterFields, by: str | Sequence[str] | None, event: 
     margins = pd.DataFrame({time: list(data.labels[:-1]) * len(groups), "released": cells.sum(axis=1)})
     later = pd.DataFrame(cells[:, 1:], columns=pd.Index(data.labels[1:], dtype=object))
     return pd.concat([groups.loc[groups.index.repeat(n - 1)].reset_index(drop=True), margins, later], axis=1)
+
+
+def risk_table(data: EncounterFields, by: str | Sequence[str] | None) -> pd.DataFrame:
+    """Known fates by interval. A nest is at risk until the check that finds it failed."""
+    dead = data.events == DEAD
+    row, interval = np.nonzero(~(data.unsearched | (np.cumsum(dead, axis=1) > dead))[:, 1:])
+    groups, group = _groups(data, several(by), row, interval)
+    _, rows, cell = np.unique(group * data.n_occasions + interval, return_index=True, return_inverse=True)
+    table = {
+        "occasion" if "time" in groups else "time": [data.labels[i] for i in interval[rows]],
+        "at risk": np.bincount(cell, data.counts[row]).astype(np.int64),
+        "dead": np.bincount(cell, data.counts[row] * dead[row, interval + 1]).astype(np.int64),
+    }
+    return pd.concat([groups.iloc[group[rows]].reset_index(drop=True), pd.DataFrame(table)], axis=1)
 
 
 def _groups(

@@ -4,15 +4,17 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.fields import EncounterFields
+from jcrr.data.known_fates import has_known_fates
 
 
 def equal(one: EncounterFields, other: EncounterFields) -> bool:
-    plain = ("labels", "time_unit", "state_names", "has_recaptures", "has_recoveries")
+    plain = ("labels", "time_unit", "state_names", "has_recaptures", "has_recoveries", "dates")
     arrays = ("events", "counts", "removed", "ages", "intervals", "states", "ids")
     return (
         all(getattr(one, name) == getattr(other, name) for name in plain)
         and all(_same_cells(getattr(one, name), getattr(other, name)) for name in arrays)
         and (one.layout == "marray") == (other.layout == "marray")
+        and has_known_fates(one) == has_known_fates(other)
         # A mask says nothing about a kind of encounter that the study does not have.
         and (not one.has_recaptures or np.array_equal(one.unsampled, other.unsampled))
         and (not one.has_recoveries or np.array_equal(one.unsearched[:, 1:], other.unsearched[:, 1:]))

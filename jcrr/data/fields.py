@@ -13,6 +13,7 @@ from jcrr.display import listed
 from jcrr.errors import DataError
 
 UNSEEN, ALIVE, DEAD = 0, 1, 2
+KNOWN_FATE = "known-fate"
 
 Label = int | float | str
 Values: TypeAlias = np.ndarray | pd.Categorical
@@ -45,7 +46,7 @@ class EncounterFields:
     environment: pd.DataFrame = field(default_factory=pd.DataFrame)
     """A row for each occasion, or for each interval if it is one row shorter. Columns as in `static`."""
     states: np.ndarray | None = None
-    """int8 [history, occasion]: a position in `state_names` where ALIVE, else -1. None with no states."""
+    """int8 [history, occasion]: a position in `state_names` where known, else -1. None with no states."""
     state_names: tuple[str, ...] = ()
     ids: np.ndarray | None = None
     """objects [history]: each animal's tag as text, where the source has tags."""
@@ -59,6 +60,10 @@ class EncounterFields:
     time_unit: str = ""
     notes: tuple[str, ...] = ()
     """What the reader decided, merged or left out, as sentences for the summary."""
+    dates: tuple[str, ...] = field(default=(), metadata={"added": True})
+    """Each occasion's date as ISO text, where `read` was given `dates`."""
+    codes: tuple[tuple[str, str], ...] = field(default=(), metadata={"added": True})
+    """The file's own symbols and their meanings, so that a message can quote a history as it is written."""
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -94,7 +99,12 @@ class EncounterFields:
 
     @property
     def n_releases(self) -> int:
-        """Releases before the last occasion: the sample size of AICc."""
+        """Releases before the last occasion: the sample size of AICc.
+
+        For known fates, as in MARK: the intervals that were survived under watch, and one for each death.
+        """
+        if self.coding == KNOWN_FATE:
+            return int(self.counts @ ((self.events[:, :-1] == ALIVE) & ~self.unsearched[:, 1:]).sum(axis=1))
         kept = self.removed & (self.last < self.n_occasions - 1)
         return int(self.counts @ ((self.events[:, :-1] == ALIVE).sum(axis=1) - kept))
 

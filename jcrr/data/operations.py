@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.fields import ALIVE, DEAD, UNSEEN, Data, EncounterFields, check_states, shared, static_frame
+from jcrr.data.known_fates import from_pairs, has_known_fates, to_pairs
 from jcrr.data.options import choice, several
 from jcrr.data.selection import chosen_animals, chosen_occasions
 from jcrr.display import counted, listed, quoted
@@ -26,6 +27,8 @@ def select(data: Data, animals: Any, occasions: Any) -> Data:
 
 def drop_first(data: Data) -> Data:
     _refuse_m_array(data, "Dropping first captures")
+    if has_known_fates(data):
+        raise DataError("Known fates have no transients to drop. Add `first` to the formula instead.")
     dropped = np.arange(data.n_occasions) == data.first[:, None]
     return _drop_captures(data, dropped, "Each animal's first capture was dropped")
 
@@ -33,6 +36,8 @@ def drop_first(data: Data) -> Data:
 def cut(data: Data, name: str, breaks: Sequence[float], labels: Any, missing: str) -> Data:
     if data.states is not None:
         raise DataError("These data have states already.")
+    if has_known_fates(data):
+        raise DataError(f"Known fates have no states. Write `bins({name}, [...])` in the formula instead.")
     values = _measurements(data, name)
     try:
         edges = np.array(several(breaks), dtype=float)
@@ -143,12 +148,25 @@ def _drop_captures(data: Data, dropped: np.ndarray, action: str) -> Data:
     return _noted(_take(thinned, np.flatnonzero(stays)), note)
 
 
+def _followed(data: Data) -> Data:
+    """Known fates, without the animals and the captures that no followed interval is left for."""
+    followed, died = to_pairs(data)
+    late = data.times[followed.argmax(axis=1)] - data.times[data.first]
+    data = replace(data, **from_pairs(followed, died)._asdict(), ages=data.ages + late.round(9))
+    return _take(data, np.flatnonzero(followed.any(axis=1)))
+
+
 def _keep_occasions(data: Data, kept: np.ndarray) -> Data:
     if len(kept) == data.n_occasions:
         return data
     merged = bool(np.any(np.diff(kept) > 1))
     if merged:
         _refuse_m_array(data, "Leaving out occasions between others")
+    if data.layout == "nests" or (merged and has_known_fates(data)):
+        raise DataError(
+            "These occasions cannot be left out, since a death may fall on either side of them. Choose "
+            "`animals`, or for known fates in pairs, a run of occasions."
+        )
     dropped = ~np.isin(np.arange(data.n_occasions), kept)
     gone = listed(label for label, out in zip(data.labels, dropped, strict=True) if out)
     # An animal removed after the last kept occasion was still at large when these data end.
@@ -174,11 +192,14 @@ def _keep_occasions(data: Data, kept: np.ndarray) -> Data:
         unsampled=shared(data.unsampled[:, kept], events.shape),
         unsearched=shared(unsearched, events.shape),
         labels=tuple(data.labels[i] for i in kept),
+        dates=tuple(data.dates[i] for i in kept) if data.dates else (),
         intervals=np.add.reduceat(data.intervals[: kept[-1]], kept[:-1]),
         varying={name: cells[:, kept] for name, cells in data.varying.items()},
         environment=static_frame(environment, len(rows)) if environment else pd.DataFrame(),
         states=None if data.states is None else data.states[:, kept],
     )
+    if has_known_fates(data):
+        data = _followed(data)
     return (
         _noted(data, "A joined interval has the covariates of its start.") if merged and environment else data
     )

@@ -1,16 +1,20 @@
 """The options of `read`, checked before any file is opened."""
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from jcrr.data.fields import KNOWN_FATE
 from jcrr.errors import DataError, suggest
 
-CODINGS = ("live", "012", "ld", "states")
+CODINGS = ("live", "012", "ld", "states", KNOWN_FATE)
+PAIRED = ("ld", KNOWN_FATE)  # the codings with two characters for each interval
+MEANINGS = ("unseen", "dead", "removed", "unknown")
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,7 @@ class Options:
     covariates: Any = ()
     histories: Any = None
     id: str | int | None = None
-    time: str | int | None = None
+    time: Any = None
     status: str | int | None = None
     state: str | int | None = None
     freq: str | int | None = None
@@ -41,10 +45,26 @@ class Options:
     header: bool | None = None
     encoding: str | None = None
     sheet: str | int | None = None
+    codes: Any = None
+    where: str | None = None
+    dates: Any = ()
+    max_gap: float | None = None
+    per_animal: Any = None
+    per_occasion: Any = None
 
     def __post_init__(self) -> None:
-        for name in ("covariates", "factors", "ignore", "missing"):
+        for name in ("covariates", "factors", "ignore", "dates"):
             object.__setattr__(self, name, several(getattr(self, name)))
+        missing = (self.missing,) if isinstance(self.missing, Mapping) else several(self.missing)
+        object.__setattr__(self, "missing", missing)
+        if len(times := several(self.time)) < 2:
+            object.__setattr__(self, "time", next(iter(times), None))
+        object.__setattr__(self, "codes", _codes(self.codes))
+        for name, rules in [
+            ("per_animal", ("commonest", "first", "last", "mean")),
+            ("per_occasion", ("sum", "mean")),
+        ]:
+            object.__setattr__(self, name, _rules(name, getattr(self, name), rules))
         if self.histories is not None:
             object.__setattr__(self, "histories", several(self.histories))
         object.__setattr__(self, "groups", _groups(self.groups))
@@ -52,9 +72,10 @@ class Options:
         for name, choices in [("coding", CODINGS), ("decimal", ".,"), ("deaths", ("before", "after"))]:
             object.__setattr__(self, name, choice(name, getattr(self, name), choices))
         for names, kinds, wanted in [
-            (("id", "time", "status", "state", "freq", "sheet"), (str, Integral), "a name or a position"),
+            (("id", "status", "state", "freq", "sheet"), (str, Integral), "a name or a position"),
             (("day_first", "header"), (bool, np.bool_), "True or False"),
-            (("time_unit", "encoding"), (str,), "text"),
+            (("time_unit", "encoding", "where"), (str,), "text"),
+            (("max_gap",), (Real,), "a number"),
             (("age",), (str, Real), "a number or a column's name"),
             (("start",), (str, Real, datetime.date), "a number or a date"),
         ]:
@@ -62,18 +83,35 @@ class Options:
                 value = getattr(self, name)
                 if value is not None and not isinstance(value, kinds):
                     raise DataError(f"`{name}` must be {wanted}, not {value!r}.")
+        if wrong := [item for item in times if not isinstance(item, str | Integral)]:
+            raise DataError(f"`time` must be a name or a position, or a list of them, not {wrong[0]!r}.")
         for name in ("covariates", "factors", "ignore", "histories", "missing"):
             kinds = (str, Real) if name == "missing" else (str, Integral)
-            if wrong := [item for item in getattr(self, name) or () if not isinstance(item, kinds)]:
+            items = [value for _, value in self.spellings] if name == "missing" else getattr(self, name)
+            if wrong := [item for item in items or () if not isinstance(item, kinds)]:
                 raise DataError(f"`{name}` cannot hold {wrong[0]!r}.")
+        if self.max_gap is not None and not self.max_gap > 0:
+            raise DataError(f"`max_gap` must be above 0, not {self.max_gap}.")
         if isinstance(self.age, Real) and not 0 <= float(self.age) < np.inf:
             raise DataError(f"`age` must be 0 or more, not {self.age}.")
 
     @property
     def columns(self) -> list[str]:
         """The names that the table must have."""
-        named = (self.id, self.time, self.status, self.state, self.freq, self.age, *(self.histories or ()))
-        return [name for name in named if isinstance(name, str)]
+        named = (self.id, *several(self.time), self.status, self.state, self.freq, self.age)
+        return [name for name in (*named, *(self.histories or ())) if isinstance(name, str)]
+
+    @property
+    def spellings(self) -> list[tuple[str | None, Any]]:
+        """Each stated spelling of a missing value, after the column that it is for, or None for all."""
+        found: list[tuple[str | None, Any]] = []
+        for item in self.missing:
+            columns = item if isinstance(item, Mapping) else {None: [item]}
+            found += [(name, value) for name, values in columns.items() for value in several(values)]
+        return found
+
+    def symbols_for(self, meaning: str) -> list[str]:
+        return [symbol for symbol, stated in self.codes.items() if stated == meaning]
 
     def given(self, name: str) -> bool:
         value = getattr(self, name)
@@ -94,6 +132,35 @@ def several(value: Any) -> tuple[Any, ...]:
     if value is None:
         return ()
     return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+
+
+def _codes(codes: Any) -> dict[str, str]:
+    if codes is None:
+        return {}
+    if not isinstance(codes, Mapping) or not all(
+        isinstance(each, str | Integral) for pair in codes.items() for each in pair
+    ):
+        raise DataError(f'`codes` maps symbols to meanings, as in codes={{"3": "unseen"}}, not {codes!r}.')
+    meanings = {}
+    for symbol, stated in codes.items():
+        meaning = str(stated).strip()
+        # Any other word names a state, so a slip in one of these would silently make one.
+        near = get_close_matches(meaning.lower(), MEANINGS, n=1, cutoff=0.8)
+        if meaning.lower() in ("", "not seen", "missed", "not caught", "died", "recovered", "lost") or (
+            near and near != [meaning.lower()]
+        ):
+            raise DataError(
+                f"`codes` gives `{symbol}` the meaning `{meaning}`. Write `unseen`, `dead`, `removed` or "
+                "`unknown`, or a state's name that is unlike those."
+            )
+        meanings[str(symbol).strip()] = near[0] if near else meaning
+    return meanings
+
+
+def _rules(option: str, given: Any, choices: tuple[str, ...]) -> dict[str, str]:
+    """A rule for each column. Names alone take the first of the choices."""
+    rules = given if isinstance(given, Mapping) else dict.fromkeys(map(str, several(given)), choices[0])
+    return {str(name): str(choice(option, str(rule), choices)) for name, rule in rules.items()}
 
 
 def _groups(groups: Any) -> dict[str, list[str]]:

@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from jcrr.data.encounters import ALIVE, Encounters
+from jcrr.data.fields import ALIVE, Data, EncounterFields
 
 
-def is_array(data: Encounters) -> bool:
+def is_array(data: EncounterFields) -> bool:
     """The source had a row for each release, and not for each animal."""
     return data.layout in ("marray", "recoveries")
 
 
-def removed_at_marking(data: Encounters) -> np.ndarray:
+def removed_at_marking(data: EncounterFields) -> np.ndarray:
     return data.removed & (data.first == data.last)
 
 
-def released(data: Encounters) -> np.ndarray:
+def released(data: EncounterFields) -> np.ndarray:
     """bool [history]: released after its first capture, with an interval ahead."""
     return (data.first < data.n_occasions - 1) & ~removed_at_marking(data)
 
@@ -26,14 +26,14 @@ def any_recaptured(events: np.ndarray) -> bool:
 
 
 def with_histories(
-    data: Encounters,
+    data: Data,
     source: np.ndarray,
     *,
     events: np.ndarray,
     states: np.ndarray | None,
     counts: np.ndarray,
     removed: np.ndarray,
-) -> Encounters:
+) -> Data:
     """Other histories, each with the covariates, the sampling and the tag of its `source` row."""
 
     def mask(cells: np.ndarray) -> np.ndarray:

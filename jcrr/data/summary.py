@@ -7,7 +7,12 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.fields import ALIVE, DEAD, EncounterFields
-from jcrr.display import counted, listed, printable
+from jcrr.data.gaps import gaps_of
+from jcrr.data.history_text import describe_history
+from jcrr.data.known_fates import has_known_fates
+from jcrr.data.occasion_variables import calendar, changing, of_the_occasion
+from jcrr.data.rows import is_array
+from jcrr.display import counted, listed, printable, quoted
 
 _LAYOUTS = {
     "inp": "MARK .inp",
@@ -15,6 +20,7 @@ _LAYOUTS = {
     "ch": "history strings",
     "wide": "a column for each occasion",
     "long": "a row for each encounter",
+    "nests": "nest checks",
     "marray": "m-array",
     "recoveries": "recovery table",
 }
@@ -23,6 +29,7 @@ _CODINGS = {
     "012": "1 is seen alive, 2 is found dead since the previous occasion",
     "ld": "live-dead pairs",
     "states": "each code is a state",
+    "known-fate": "10 survived, 11 died, 00 not followed",
 }
 
 
@@ -47,40 +54,109 @@ def as_html(data: EncounterFields) -> str:
 
 def _headline(data: EncounterFields) -> str:
     sizes = (data.n_animals, "animal"), (data.n_occasions, "occasion"), (data.n_encounters, "encounter")
+    if has_known_fates(data):
+        sizes = (data.n_animals, _unit(data)), sizes[1], (data.n_releases, "known outcome")
     return ", ".join(counted(*size) for size in sizes)
+
+
+def _unit(data: EncounterFields) -> str:
+    """What the counts count. The rows of an m-array are releases."""
+    return {"marray": "release", "nests": "nest"}.get(data.layout, "animal")
 
 
 def _facts(data: EncounterFields) -> list[tuple[str, str]]:
     facts = [("Layout", f"{data.layout} ({_LAYOUTS.get(data.layout, 'made in memory')})")]
-    if data.layout not in ("long", "marray", "recoveries"):
-        facts.append(("Coding", f"{data.coding} ({_CODINGS.get(data.coding, 'made in memory')})"))
-    facts += [("Occasions", listed(data.labels)), ("Intervals", _intervals(data))]
-    if data.has_recaptures:
-        facts += _gaps(data, "Not sampled", data.unsampled, 0)
-    if data.has_recoveries:
-        facts += _gaps(data, "Not searched", data.unsearched, 1)
-    facts.append(("Encounters", _encounters(data)))
+    if data.layout not in ("long", "marray", "recoveries", "nests"):
+        facts.append(("Coding", _coding(data)))
+    facts += [("Occasions", listed(data.labels)), *_dates(data), ("Intervals", _intervals(data))]
+    if has_known_fates(data):
+        facts.append(("Fates", _fates(data)))
+    else:
+        if data.has_recaptures:
+            facts += _gaps(data, "Not sampled", data.unsampled, 0)
+        if data.has_recoveries:
+            facts += _gaps(data, "Not searched", data.unsearched, 1)
+        facts += [("Encounters", _encounters(data)), *_longest_gap(data)]
     if data.states is not None:
         captures = [int(data.counts @ (data.states == i).sum(axis=1)) for i in range(len(data.state_names))]
         states = (
             f"{name} ({counted(n, 'capture')})" for name, n in zip(data.state_names, captures, strict=True)
         )
-        facts.append(("States", listed(states, 12)))
+        unknown = int(data.counts @ ((data.events == ALIVE) & (data.states < 0)).sum(axis=1))
+        facts.append(
+            (
+                "States",
+                listed(states, 12) + (f"; unknown at {counted(unknown, 'capture')}" if unknown else ""),
+            )
+        )
     if data.ages.any():
         facts.append(("Age at marking", _range(data.ages)))
-    # The rows of an m-array are releases, so its counts are not numbers of animals.
-    unit = "release" if data.layout == "marray" else "animal"
-    kind = "a group, counted in releases" if data.layout == "marray" else "fixed for an animal"
+    unit = _unit(data)
+    kind = (
+        "a group, counted in releases"
+        if data.layout == "marray"
+        else f"fixed for {'a nest' if unit == 'nest' else 'an animal'}"
+    )
     for name, column in data.static.items():
         facts.append((str(name), f"{kind}; {_values(column, data.counts, unit)}"))
     alive = data.events == ALIVE
     for name, cells in data.varying.items():
+        if (common := of_the_occasion(data, name)) is not None:
+            ones = np.ones(len(common), int)
+            facts.append(
+                (name, f"the same for all at an occasion; {_values(pd.Series(common), ones, 'occasion')}")
+            )
+            continue
         weights = np.repeat(data.counts, alive.sum(axis=1))
-        facts.append((name, f"varies with time; {_values(pd.Series(cells[alive]), weights, 'capture')}"))
+        values = _values(pd.Series(cells[alive]), weights, "capture")
+        facts.append((name, f"varies with time; {values}{_slips(data, name)}"))
     unit = "occasion" if len(data.environment) == data.n_occasions else "interval"
     for name, column in data.environment.items():
         facts.append((str(name), f"for each {unit}; {_values(column, np.ones(len(column), int), unit)}"))
     return facts + [("Note", note) for note in data.notes]
+
+
+def _coding(data: EncounterFields) -> str:
+    if data.codes:
+        return f"{data.coding}, with the file's own codes"
+    other = '; if 2 is removed on capture, read with codes={"2": "removed"}' if data.coding == "012" else ""
+    return f"{data.coding} ({_CODINGS.get(data.coding, 'made in memory')}{other})"
+
+
+def _dates(data: EncounterFields) -> list[tuple[str, str]]:
+    parts = [listed(data.dates, 4)] if data.dates else []
+    if names := list(calendar(data)):
+        parts.append(f"formulas can use {listed(map(quoted, names))}")
+    return [("Dates", "; ".join(parts))] if parts else []
+
+
+def _fates(data: EncounterFields) -> str:
+    dead = int(data.counts @ (data.events == DEAD).any(axis=1))
+    if data.layout == "nests":
+        return f"{dead:,} failed, {data.n_animals - dead:,} did not"
+    lost, late = int(data.counts @ data.removed), int(data.counts @ (data.first > 0))
+    return (
+        f"{dead:,} died, {lost:,} censored, {data.n_animals - dead - lost:,} alive at the end; "
+        f"{late:,} entered after the start"
+    )
+
+
+def _longest_gap(data: EncounterFields) -> list[tuple[str, str]]:
+    """A tag that was given to a second animal shows as a gap that no animal could have."""
+    gaps = gaps_of(data)
+    if is_array(data) or not (gaps.end - gaps.start > 1).any():
+        return []
+    at = int(np.where(gaps.end - gaps.start > 1, gaps.length, 0).argmax())
+    span = f"from {data.labels[gaps.start[at]]} to {data.labels[gaps.end[at]]}"
+    animal = describe_history(data, int(gaps.history[at]))
+    return [("Longest gap", f"{gaps.length[at]:.4g} between captures, {span}, for {animal}")]
+
+
+def _slips(data: EncounterFields, name: str) -> str:
+    if data.layout != "long" or data.varying[name].dtype != object:
+        return ""
+    animals = counted(int(data.counts @ changing(data, name)), "animal")
+    return f'; changes within {animals} (if by mistake, read with per_animal={{"{name}": "commonest"}})'
 
 
 def _intervals(data: EncounterFields) -> str:

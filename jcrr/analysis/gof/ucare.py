@@ -11,6 +11,7 @@ from scipy import special
 
 from jcrr.analysis.gof.contingency import independence, tables
 from jcrr.data.encounters import ALIVE, Encounters
+from jcrr.data.known_fates import has_known_fates
 from jcrr.display import Summarised, chance
 from jcrr.errors import DataError
 
@@ -68,6 +69,12 @@ class GoodnessOfFit(Summarised):
 
 
 def by_tables(data: Encounters, by: tuple[str, ...]) -> GoodnessOfFit:
+    if has_known_fates(data):
+        raise DataError(
+            "Tests 2 and 3 compare animals that were missed with those that were seen, and with known fates "
+            "none is missed. Fit your most general model and pass the fit to `gof`, for a "
+            "parametric-bootstrap test."
+        )
     if not data.has_recaptures or len(data.state_names) > 1:
         kind = "states" if data.has_recaptures else "recoveries only"
         raise DataError(

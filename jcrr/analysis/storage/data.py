@@ -1,6 +1,7 @@
 """The `data` section."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,8 @@ def describe(data: Encounters) -> dict[str, Any]:
         "layout": data.layout,
         "coding": data.coding,
         "notes": data.notes,
+        **({"dates": data.dates} if data.dates else {}),
+        **({"codes": dict(data.codes)} if data.codes else {}),
     }
 
 
@@ -75,6 +78,10 @@ def restore(section: Mapping[str, Any], archive: Archive) -> Encounters:
         coding=str(section["coding"]),
         time_unit=str(section["time_unit"]),
         notes=texts(section["notes"]),
+        dates=tuple(date.fromisoformat(day).isoformat() for day in texts(section.get("dates", []))),
+        codes=tuple(
+            (str(symbol), str(meaning)) for symbol, meaning in dict(section.get("codes", {})).items()
+        ),
     )
     _check(data)
     return data
@@ -96,6 +103,7 @@ def _check(data: Encounters) -> None:
         and (data.counts > 0).all()
         and (np.isfinite(data.intervals) & (data.intervals > 0)).all()
         and np.isfinite(data.ages).all()
+        and len(data.dates) in (0, data.n_occasions)
         and -1 <= states.min() <= states.max() < len(data.state_names) <= limits.STATES
     ):
         raise Damage("its histories are impossible")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from types import ModuleType
 
 from jcrr.data.encounters import Encounters
-from jcrr.data.layouts import ch, headed, inp, long, marray, recoveries, wide
+from jcrr.data.layouts import ch, headed, inp, long, marray, nests, recoveries, wide
 from jcrr.data.options import choice
 from jcrr.data.reading.source import Source
 from jcrr.display import listed, quoted
@@ -14,6 +14,7 @@ from jcrr.errors import DataError
 LAYOUTS: dict[str, ModuleType] = {
     "headed": headed,
     "inp": inp,
+    "nests": nests,
     "ch": ch,
     "marray": marray,
     "recoveries": recoveries,

@@ -7,8 +7,8 @@ import numpy as np
 
 from jcrr.data.encounters import Encounters
 from jcrr.data.reading.assemble import assemble
-from jcrr.data.reading.codes import split_strings
-from jcrr.data.reading.covariates import count_column
+from jcrr.data.reading.codes import Codes, split_strings
+from jcrr.data.reading.counts import count_column
 from jcrr.data.reading.histories import interpret
 from jcrr.data.reading.source import Source
 from jcrr.data.tables.column import Column
@@ -16,7 +16,7 @@ from jcrr.data.tables.table import HISTORY_NAMES, TIME_NAMES, Table, key, names_
 from jcrr.display import counted, listed, quoted
 from jcrr.errors import DataError
 
-OPTIONS = {"coding", "histories", "id", "freq", "covariates"}
+OPTIONS = {"coding", "histories", "id", "freq", "covariates", "codes", "where"}
 
 
 def recognises(source: Source) -> bool:
@@ -38,14 +38,16 @@ def read(source: Source) -> Encounters:
             f"Column {quoted(history.name)} was taken as the histories. Confirm that with `histories`."
         )
     codes = split_strings(history, notes)
-    rest, counts = beside_histories(source, [history])
-    return assemble(source, interpret(codes, options.coding, notes), rest, counts)
+    rest, counts = beside_histories(source, [history], codes)
+    return assemble(source, interpret(codes, source), rest, counts)
 
 
-def beside_histories(source: Source, histories: list[Column]) -> tuple[Table, np.ndarray | None]:
+def beside_histories(
+    source: Source, histories: list[Column], codes: Codes
+) -> tuple[Table, np.ndarray | None]:
     """The columns that hold neither histories nor counts, and the counts as [row, 1] if there are any."""
     table, options = source.table, source.options
-    freq = count_column(table, options, source.notes)
+    freq = count_column(table, options, source.notes, ~codes.among("0", "."))
     if freq in histories:
         raise DataError(f"`freq` is {quoted(options.freq)}, but that column holds histories.")
     rest = table.without(*histories, freq)
@@ -94,9 +96,12 @@ def _holds_histories(column: Column, has_header: bool) -> bool:
     if not column.is_text:
         return False
     texts = [text.strip() for text in column.values[:200]]
+    if all(re.fullmatch(r"[\w.]( ?, ?[\w.]){2,}", text) for text in texts):
+        texts = [re.sub("[ ,]", "", text) for text in texts]
     binary = [text for text in texts if re.fullmatch(r"(?!\d\.\d+$|2)[012.]{3,}", text)]
     lettered = all(re.fullmatch(r"[0A-Z.]{3,}|[0-4]{4,}", text) for text in texts)
-    padded = any(text.startswith("0") for text in texts)
+    # Numbers may hold zeros, but do not start with one. Words do not hold any.
+    padded = any(text.startswith("0") or re.fullmatch(r"[A-Z.]+0[0A-Z.]*", text) for text in texts)
     if has_header and not padded:
         return False
     return len(binary) > 0.6 * len(texts) or (lettered and padded and len(set(map(len, texts))) == 1)

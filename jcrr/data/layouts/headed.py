@@ -16,7 +16,7 @@ from jcrr.data.tables.column import Column
 from jcrr.data.tables.decoding import without_comments
 from jcrr.errors import DataError
 
-OPTIONS = {"coding", "groups", "id"}
+OPTIONS = {"coding", "groups", "id", "codes", "where"}
 
 _HEADING = re.compile(r"(\$?COV|H|S|RC)\s*:\s*(.*)", re.IGNORECASE)
 
@@ -53,5 +53,5 @@ def read(source: Source) -> Encounters:
     labels = {i: name for i, c in enumerate(kinds["S"], 1) if (name := c.name.partition(":")[2].strip())}
     groups = name_groups(source, counts.shape[1], labels)
     # U-CARE has no live-dead pairs.
-    histories = interpret(codes, source.options.coding, source.notes, may_be_pairs=False)
+    histories = interpret(codes, source, may_be_pairs=False)
     return assemble(source, histories, replace(table, columns=rest), counts, groups=groups)

@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from jcrr.data.encounters import ALIVE, DEAD, Encounters
+from jcrr.data.encounters import ALIVE, DEAD, UNSEEN, Encounters
 from jcrr.data.layouts.wide import recognises as looks_wide
-from jcrr.data.notes import Notes
+from jcrr.data.options import several
 from jcrr.data.reading.assemble import build
 from jcrr.data.reading.capture_times import occasions_of
 from jcrr.data.reading.captures import (
-    REMOVED,
     Captures,
     check_fates,
     gather_counts,
@@ -17,30 +16,21 @@ from jcrr.data.reading.captures import (
     gather_histories,
     rows_of_marking,
 )
+from jcrr.data.reading.counts import counts_of_animals
 from jcrr.data.reading.covariates import age_column, ages_of, tag_texts
+from jcrr.data.reading.dates import date_column
+from jcrr.data.reading.histories import note_codes
+from jcrr.data.reading.occasion_dates import date_columns, dated, days_of_captures
 from jcrr.data.reading.source import Source
-from jcrr.data.reading.timeline import settle
+from jcrr.data.reading.statuses import check_for_statuses, fates_of, status_candidates
+from jcrr.data.reading.tags import point_out_tags, split_rows, usable_tags
+from jcrr.data.reading.timeline import Timeline, settle
 from jcrr.data.tables.column import Column
-from jcrr.data.tables.table import TIME_NAMES, Table, check_size, key, names_a_tag
+from jcrr.data.tables.table import TIME_NAMES, check_size, key, names_a_tag
 from jcrr.display import counted, listed, quoted
 from jcrr.errors import DataError
 
-OPTIONS = {"id", "time", "status", "state", "freq", "pool", "deaths"}
-
-_STATUSES = {"alive": ALIVE, "live": ALIVE, "dead": DEAD, "removed": REMOVED}
-_FATES = {"status", "fate", "dead", "died", "alive", "recovered", "recovery", "mortality"}
-_DETECTIONS = {
-    "caught",
-    "captured",
-    "capture",
-    "seen",
-    "detected",
-    "detection",
-    "observed",
-    "obs",
-    "y",
-    "enc",
-}
+OPTIONS = {"id", "time", "status", "state", "freq", "pool", "deaths", "codes", "where", "per_animal"}
 
 
 def recognises(source: Source) -> bool:
@@ -63,42 +53,46 @@ def recognises(source: Source) -> bool:
 def read(source: Source) -> Encounters:
     table, options, notes = source.table, source.options, source.notes
     tags = _role(source, "id", [column for column in table.columns if names_a_tag(column.name)])
-    time = _role(source, "time", table.named(TIME_NAMES))
-    status, fates = _statuses(source)
-    state = table.column(options.state, "state") if options.state is not None else None
-    freq = table.column(options.freq, "freq") if options.freq is not None else None
-    freq = freq or next(iter(table.named({"freq"})), None)
-    age = age_column(table, options)
-    rest = table.without(tags, time, status, state, freq, age)
-    if tags is time:
+    times = [table.column(name, "time") for name in several(options.time)]
+    times = times or [_role(source, "time", table.named(TIME_NAMES))]
+    if tags in times:
         raise DataError(f"`id` and `time` are both {quoted(tags.name)}.")
-    _refuse_non_captures(rest)
-    for column in rest.named(_FATES) if status is None else ():
-        notes.doubt(
-            f"Column {quoted(column.name)} was taken as a covariate, and every row as a live capture. If it "
-            "marks deaths, recode it as `alive`, `dead` or `removed`, and name it in `status`."
-        )
+    statuses = [] if options.given("status") else status_candidates(table)
+    status = _role(source, "status", statuses) if statuses or options.given("status") else None
+    state = table.column(options.state, "state") if options.state is not None else None
+    fates = fates_of(status, state, source)
+    _note_codes([column for column in (status, state) if column], source)
+    freq = counts_of_animals(table, options, notes, {"freq"})
+    age = age_column(table, options)
+    dates = date_columns(table, source)
+    rest = table.without(tags, *times, *dates, status, state, freq, age)
+    check_for_statuses(rest, status is not None, source)
 
-    tags.refuse(tags.absent, ", where the animal's tag is needed. Complete the row or delete it.")
-    merged, ids = pd.factorize(tag_texts(tags))
-    _point_out_tags(tags, ids, notes)
+    # A row that names no animal, or one that was not seen, still shows that its occasion was sampled.
+    kept = usable_tags(tags, notes) & (fates != UNSEEN)
+    if not kept.any():
+        raise DataError("No animal is ever caught: `codes` makes every row unseen.")
+    occasion, timeline = _occasions(date_column(times, "time"), dates, fates == DEAD, kept, source)
+    sampled = np.isin(np.arange(len(timeline.labels)), occasion[fates != DEAD])
+    if not kept.all():
+        rest, occasion, fates = rest.take(kept), occasion[kept], fates[kept]
+        tags = tags.take(kept, rest.places)
+        state, freq, age = (column and column.take(kept, rest.places) for column in (state, freq, age))
+
+    captures, ids = _animals(tags, occasion, fates, timeline, source)
     dead = fates == DEAD
-    occasion, found = occasions_of(time, dead, options, notes)
-    timeline = settle(len(found.labels), found, options)
-    check_size(len(ids), len(found.labels))
-    captures = Captures(tags, merged[tags.codes], occasion, (len(ids), len(found.labels)))
     first = captures.earliest(~dead)
     removed = check_fates(captures, fates, first)
-    events = captures.spread(np.where(dead, DEAD, ALIVE).astype(np.int8), np.ones(len(table), bool), 0)
-    if repeats := len(table) - int(np.count_nonzero(events)):
+    events = captures.spread(np.where(dead, DEAD, ALIVE).astype(np.int8), np.ones(len(rest), bool), 0)
+    if repeats := len(rest) - int(np.count_nonzero(events)):
         notes.add(
             f"{counted(repeats, 'repeated capture')} within an occasion merged: measurements are averaged, "
             "and a factor keeps its first value."
         )
-    static, varying = gather_covariates(rest, captures, notes)
+    static, varying = gather_covariates(rest, captures, options, notes)
     counts = gather_counts(freq, captures) if freq else np.ones(len(ids), dtype=np.int64)
     return build(
-        gather_histories(events, state, captures, dead, notes),
+        gather_histories(events, sampled, state, captures, dead, source),
         timeline,
         counts=np.abs(counts),
         removed=removed | (counts < 0),
@@ -107,6 +101,40 @@ def read(source: Source) -> Encounters:
         varying=varying,
         ids=ids,
     )
+
+
+def _note_codes(columns: list[Column], source: Source) -> None:
+    def rows(symbol: str) -> int:
+        return sum(int(c.matches(lambda text: key(text) == key(symbol))[c.codes].sum()) for c in columns)
+
+    if source.options.codes:
+        note_codes({symbol: rows(symbol) for symbol in source.options.codes}, source, "row")
+
+
+def _occasions(
+    time: Column, dates: list[Column], dead: np.ndarray, needed: np.ndarray, source: Source
+) -> tuple[np.ndarray, Timeline]:
+    """Each row's occasion, and the occasions. A row that is not `needed` may have no time, and so -1."""
+    timed = needed | ~time.absent[time.codes]
+    occasion = np.full(len(timed), -1)
+    time = time if timed.all() else time.take(timed, time.places.take(timed))
+    occasion[timed], found = occasions_of(time, dead[timed], source.options, source.notes)
+    n = len(found.labels)
+    days = days_of_captures(dates, np.where(dead, -1, occasion), n, source) if dates else None
+    return occasion, dated(settle(n, found, source.options), source, days)
+
+
+def _animals(
+    tags: Column, occasion: np.ndarray, fates: np.ndarray, timeline: Timeline, source: Source
+) -> tuple[Captures, np.ndarray]:
+    merged, ids = pd.factorize(tag_texts(tags))
+    point_out_tags(tags, ids, source.notes)
+    animal = merged[tags.codes]
+    if source.options.max_gap is not None:
+        time = np.append(0, np.cumsum(timeline.intervals))[occasion]
+        animal, ids = split_rows(animal, ids, time, fates, source.options.max_gap, source.notes)
+    check_size(len(ids), len(timeline.labels))
+    return Captures(tags, animal, occasion, (len(ids), len(timeline.labels))), ids
 
 
 def _role(source: Source, option: str, candidates: list[Column]) -> Column:
@@ -118,43 +146,3 @@ def _role(source: Source, option: str, candidates: list[Column]) -> Column:
     if key(candidates[0].name) != option:
         source.notes.add(f"Column {quoted(candidates[0].name)} was taken as `{option}`.")
     return candidates[0]
-
-
-def _statuses(source: Source) -> tuple[Column | None, np.ndarray]:
-    table = source.table
-    if source.options.status is not None:
-        column = table.column(source.options.status, "status")
-    else:
-        # Left as a covariate, such a column would have every recovery counted as a live capture.
-        few = [c for c in table.columns if c.is_text and len(c.values) < 50]
-        ended = [c for c in few if {key(text) for text in c.texts} & {"dead", "removed"}]
-        alive = [c for c in table.named({"status"}) if {key(text) for text in c.texts} == {"alive"}]
-        if not (ended or alive):
-            return None, np.full(len(table), ALIVE, dtype=np.int8)
-        column = _role(source, "status", ended or alive)
-    fates = np.array([_STATUSES.get(key(text), 0) for text in column.texts], dtype=np.int8)
-    column.refuse(fates == 0, ", but a status is `alive`, `dead` or `removed`. Recode it.")
-    return column, fates[column.codes]
-
-
-def _refuse_non_captures(rest: Table) -> None:
-    for column in rest.named(_DETECTIONS):
-        words = [text.lower() for text in column.texts]
-        if set(words) <= {"0", "1", "true", "false", "yes", "no", "y", "n", "", "na"}:
-            column.refuse(
-                [word in ("0", "false", "no", "n") for word in words],
-                ", but every row of a long table counts as an encounter. Delete the rows of animals that "
-                "were not caught, or rename the column if it means something else.",
-            )
-
-
-def _point_out_tags(tags: Column, ids: np.ndarray, notes: Notes) -> None:
-    if not tags.is_text:
-        return
-    tags.point_out_alike(ids.tolist(), notes)
-    padded = {tag.lstrip("0"): tag for tag in ids if tag[0] == "0"}
-    if padded and (bare := next((tag for tag in ids if tag in padded), None)):
-        notes.doubt(
-            f"The tags {quoted(padded[bare])} and {quoted(bare)} differ only in leading zeros. They were "
-            "taken as two animals; if they are one, spell them alike."
-        )

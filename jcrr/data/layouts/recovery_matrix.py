@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from jcrr.data.encounters import DEAD, Encounters
+from jcrr.data.layouts.mark_run import Instructions
 from jcrr.data.reading.covariates import ages_of
 from jcrr.data.reading.groups import name_groups
 from jcrr.data.reading.releases import Releases, from_releases
-from jcrr.data.reading.source import Source
 from jcrr.data.reading.timeline import settle
 from jcrr.data.tables.header import Row
 from jcrr.data.tables.table import check_size
@@ -16,7 +16,8 @@ from jcrr.display import counted, quoted
 from jcrr.errors import DataError
 
 
-def read_matrices(source: Source, records: list[Row], labels: dict[int, str]) -> Encounters:
+def read_matrices(records: list[Row], instructions: Instructions) -> Encounters:
+    source, labels = instructions.source, instructions.labels
     options = source.options
     if options.covariates or isinstance(options.age, str):
         raise DataError("A recovery matrix has no columns for `covariates` or `age` to name.")
@@ -47,7 +48,8 @@ def read_matrices(source: Source, records: list[Row], labels: dict[int, str]) ->
         ages=ages_of(None, np.arange(len(released)), options),
     )
     remark = " Each column of a recovery matrix is an interval."
-    return from_releases(releases, settle(found.shape[1], None, options, remark), DEAD)
+    instructions.set_intervals(found.shape[1] - 1)
+    return from_releases(releases, settle(found.shape[1], None, source.options, remark), DEAD)
 
 
 def _matrix(number: int, block: list[Row]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -2,12 +2,14 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Collection
 from itertools import pairwise
 
 import numpy as np
 
 from jcrr.data.encounters import Encounters
 from jcrr.data.layouts.ch import beside_histories
+from jcrr.data.options import PAIRED
 from jcrr.data.reading.assemble import assemble
 from jcrr.data.reading.covariates import age_column
 from jcrr.data.reading.histories import interpret
@@ -19,7 +21,7 @@ from jcrr.data.tables.table import key, names_a_tag
 from jcrr.display import listed, quoted
 from jcrr.errors import DataError
 
-OPTIONS = {"coding", "histories", "id", "freq", "covariates"}
+OPTIONS = {"coding", "histories", "id", "freq", "covariates", "codes", "where"}
 
 
 def recognises(source: Source) -> bool:
@@ -44,23 +46,22 @@ def read(source: Source) -> Encounters:
         source.table = table.take(slice(-1))
         return read(source)
     timeline = None
-    if table.has_header and options.coding != "ld":
+    if table.has_header and options.coding not in PAIRED:
         columns, timeline = _in_time_order(columns, source)
     unstated = not (table.has_header or options.layout or options.histories or options.given("freq"))
     if (
         unstated
         and len(table) > 2
         and columns[-1] is table.columns[-1]
-        and "0" not in symbols_of(columns[-1])
+        and not {"0", *options.symbols_for("unseen")} & set(symbols_of(columns[-1]))
     ):
         raise DataError(
             "The table has no header, and its last column has no 0, so it may count animals. "
             'Give freq=-1 if it does, or layout="wide" if it is an occasion.'
         )
-    rest, counts = beside_histories(source, columns)
-    histories = interpret(
-        join_cells(columns, source), options.coding, notes, may_be_pairs=not table.has_header
-    )
+    codes = join_cells(columns, source)
+    rest, counts = beside_histories(source, columns, codes)
+    histories = interpret(codes, source, may_be_pairs=not table.has_header)
     return assemble(source, histories, rest, counts, timeline=timeline)
 
 
@@ -104,27 +105,29 @@ def occasion_columns(source: Source) -> list[Column]:
     age = age_column(table, options) if table.has_header else None
     columns = table.without(*taken, age).columns
     if not table.has_header:
-        return _longest_run(columns[: len(columns) - len(options.covariates)])
+        return _longest_run(columns[: len(columns) - len(options.covariates)], options.codes)
     families: dict[str, list[Column]] = defaultdict(list)
     for column in columns:
         if parts := split_heading(column.name):
             families[key(parts[0])].append(column)
     numbered = [f for f in families.values() if len(f) > 1]
     coded = [f for f in numbered if 2 * sum(map(holds_codes, f)) >= len(f)]
-    if len(coded) > 1 and options.coding == "ld":
+    if len(coded) > 1 and options.coding in PAIRED:
         return _longest_run([column for column in columns if any(column in family for family in coded)])
     if len(coded) > 1:
         coded = [f for f in coded if any("0" in symbols_of(column) for column in f)] or coded
     if len(coded) > 1:
         starts = listed(quoted(family[0].name) for family in coded)
         raise DataError(f"The occasions could be the columns from any of {starts}. List them in `histories`.")
-    if not coded and options.coding == "states" and len(numbered) == 1:
+    if not coded and (options.coding == "states" or options.codes) and len(numbered) == 1:
         return numbered[0]
     if coded:
         if families.get("v") is coded[0] or families.get("column") is coded[0]:
             return _longest_run(coded[0])
         return coded[0]
-    run = _longest_run([c for c in columns if not names_a_tag(c.name) and key(c.name) not in ("sex", "freq")])
+    run = _longest_run(
+        [c for c in columns if not names_a_tag(c.name) and key(c.name) not in ("sex", "freq")], options.codes
+    )
     if len(run) > 2 or (run and options.layout):
         source.notes.doubt(
             f"The occasions were taken to be {listed((quoted(c.name) for c in run), 30)}, in that order. "
@@ -134,11 +137,13 @@ def occasion_columns(source: Source) -> list[Column]:
     return []
 
 
-def _longest_run(columns: list[Column]) -> list[Column]:
+def _longest_run(columns: list[Column], codes: Collection[str] = ()) -> list[Column]:
     runs: list[list[Column]] = [[]]
     for column in columns:
         # A column of letters with no 0, such as a sex, is no occasion.
-        if holds_codes(column) and not all(symbol.isalpha() for symbol in symbols_of(column)):
+        if holds_codes(column) and not all(
+            symbol.isalpha() and symbol not in codes for symbol in symbols_of(column)
+        ):
             runs[-1].append(column)
         else:
             runs.append([])

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
-from jcrr.data.fields import Values, shared, static_frame
+from jcrr.data.fields import KNOWN_FATE, Values, shared, static_frame
 from jcrr.data.notes import Notes
+from jcrr.data.options import PAIRED, Options
 from jcrr.data.reading.covariates import (
     age_column,
     ages_of,
@@ -20,10 +21,11 @@ from jcrr.data.reading.covariates import (
 from jcrr.data.reading.histories import Histories
 from jcrr.data.reading.restore import restore_covariates, restore_histories
 from jcrr.data.reading.source import Source
-from jcrr.data.reading.timeline import Timeline, settle
+from jcrr.data.reading.timeline import Timeline, settle, split_heading
 from jcrr.data.rows import any_recaptured
 from jcrr.data.tables.column import Column
-from jcrr.data.tables.table import Table
+from jcrr.data.tables.frames import cell_text
+from jcrr.data.tables.table import Table, key
 from jcrr.display import counted, quoted
 from jcrr.errors import DataError
 
@@ -46,22 +48,31 @@ def assemble(
     if source.record:
         histories, timeline = restore_histories(histories, source.record)
     n_occasions = histories.events.shape[1]
-    remark = " The last live-dead pair has an interval too." if histories.coding == "ld" else ""
+    remark = " The last live-dead pair has an interval too." if histories.coding in PAIRED else ""
     timeline = settle(n_occasions, timeline, options, remark)
     counts = np.ones((len(rest), 1), dtype=np.int64) if counts is None else counts
     rows, group = np.nonzero((counts != 0) & _usable(histories, counts, rest, notes)[:, None])
     signed = counts[rows, group]
+    if histories.coding == KNOWN_FATE and (signed < 0).any():
+        raise DataError(
+            f"{rest.places[rows[(signed < 0).argmax()]]}: a count of known fates cannot be negative. An "
+            "animal that is followed no further has 00 in its later pairs."
+        )
     if (both := (signed < 0) & (histories.events == DEAD).any(axis=1)[rows]).any():
         raise DataError(
             f"{rest.places[rows[both.argmax()]]}: a negative count marks animals removed at their last "
             "capture, but this history ends in a dead recovery. Correct one or the other."
         )
     tags = tag_column(rest, options)
-    age = age_column(rest, options)
+    by_occasion = _is_family(options.age, rest)
+    age = None if by_occasion else age_column(rest, options)
     static, varying = split_covariates(rest.without(tags, age), timeline.labels, options, notes)
     fixed, changing = restore_covariates(source.recorded, source.record, notes) if source.record else ({}, {})
     check_names([*(groups or {}), *static, *varying, *fixed, *changing])
     static, varying = fixed | static, changing | varying
+    if by_occasion:
+        age = _ages_at_marking(varying, histories, rest, options)
+    removed = signed < 0 if histories.removed is None else histories.removed[rows] | (signed < 0)
     pick = slice(None) if np.array_equal(rows, np.arange(len(rest))) else rows
     return build(
         replace(
@@ -73,13 +84,35 @@ def assemble(
         ),
         timeline,
         counts=np.abs(signed),
-        removed=signed < 0,
+        removed=removed,
         ages=ages_of(age, rows, options),
         static={name: levels[group] for name, levels in (groups or {}).items()}
         | {name: values[pick] for name, values in static.items()},
         varying={name: cells[pick] for name, cells in varying.items()},
         ids=_ids(tags, rest, Notes() if source.record else notes, rows),
     )
+
+
+def _is_family(name: object, table: Table) -> bool:
+    """No column has this name, but numbered ones do."""
+    stems = [key(parts[0]) for parts in map(split_heading, table.names) if parts]
+    return isinstance(name, str) and not table.named({key(name)}) and stems.count(key(name)) > 1
+
+
+def _ages_at_marking(
+    varying: dict[str, np.ndarray], histories: Histories, rest: Table, options: Options
+) -> Column:
+    """Take the columns of `age` out of the covariates, and from them each animal's value at first capture."""
+    name = next((name for name in varying if key(name) == key(options.age)), None)
+    if name is None:
+        raise DataError(
+            f"The columns of {quoted(options.age)} do not match the occasions. Name one in `age`."
+        )
+    first = (histories.events == ALIVE).argmax(axis=1)
+    codes, texts = pd.factorize(
+        np.array([cell_text(age) for age in varying.pop(name)[np.arange(len(first)), first]], object)
+    )
+    return Column(name, codes, texts, rest.places)
 
 
 def build(
@@ -94,7 +127,7 @@ def build(
     ids: np.ndarray | None,
 ) -> Encounters:
     events = histories.events
-    has_recoveries = histories.coding in ("012", "ld") or bool((events == DEAD).any())
+    has_recoveries = histories.coding in ("012", *PAIRED) or bool((events == DEAD).any())
 
     return Encounters(
         events=events,
@@ -110,10 +143,11 @@ def build(
         states=histories.states,
         state_names=histories.state_names,
         ids=ids,
-        has_recaptures=any_recaptured(events) or not has_recoveries,
+        has_recaptures=any_recaptured(events) or not has_recoveries or histories.coding == KNOWN_FATE,
         has_recoveries=has_recoveries,
         coding=histories.coding,
         time_unit=timeline.unit,
+        dates=timeline.dates,
     )
 
 

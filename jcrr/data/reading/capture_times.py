@@ -7,7 +7,7 @@ import numpy as np
 from jcrr import limits
 from jcrr.data.notes import Notes
 from jcrr.data.options import Options, choice, several
-from jcrr.data.reading.dates import is_date, parse_dates
+from jcrr.data.reading.dates import days_of, is_date
 from jcrr.data.reading.timeline import (
     DAYS,
     SERIAL_DATE,
@@ -38,9 +38,7 @@ def occasions_of(
     if options.deaths == "after" and (dated or options.pool is not None):
         raise DataError("`deaths` is for numbered occasions. A date or a pooled time places a death itself.")
     if dated:
-        rows = np.unique(column.codes, return_index=True)[1]
-        dates = parse_dates(column.texts, options.day_first, lambda i: column.places[rows[i]])
-        distinct = np.array([day.toordinal() for day in dates], dtype=float)
+        distinct = days_of(column, options.day_first)[np.unique(column.codes, return_index=True)[1]]
         _point_out_outlier(column, distinct, 3653, notes)
     else:
         distinct = column.parsed[0]

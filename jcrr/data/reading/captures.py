@@ -1,6 +1,6 @@
 """The rows of a long table are gathered by animal: into histories, ages, counts and covariates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,14 +8,18 @@ import pandas as pd
 from jcrr.data.encounters import ALIVE, DEAD
 from jcrr.data.fields import Values, check_states
 from jcrr.data.notes import Notes
+from jcrr.data.options import Options
+from jcrr.data.reading.codes import FATES
 from jcrr.data.reading.covariates import as_cells, check_names, values_of
 from jcrr.data.reading.histories import Histories
+from jcrr.data.reading.source import Source
+from jcrr.data.reading.statuses import REMOVED
 from jcrr.data.tables.column import Column
 from jcrr.data.tables.table import Table, names_a_tag
 from jcrr.display import counted, quoted
 from jcrr.errors import DataError
 
-REMOVED = 3
+_REUSED = "If the tag was given again, or the animal came back, give `max_gap`: a new history then starts."
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,28 +62,46 @@ def check_fates(captures: Captures, fates: np.ndarray, first: np.ndarray) -> np.
     captures.refuse(
         first[animal] == never, "is found dead but never caught alive. Correct the tag, or delete the row."
     )
-    captures.refuse(~dead & (occasion > death), "has an encounter after death. Correct the tag or the time.")
+    captures.refuse(
+        ~dead & (occasion > death), f"has an encounter after death. Correct the tag or the time. {_REUSED}"
+    )
     captures.refuse(
         ~dead & (occasion == death),
         "is both alive and dead at one occasion. `dead` means found dead since the previous occasion: if "
         'deaths bear the number of the occasion that they follow, give deaths="after"; if the animal died in '
         "handling, its status is `removed`.",
     )
-    captures.refuse(occasion > removal[animal], "is encountered after it was removed. Correct the status.")
+    captures.refuse(
+        occasion > removal[animal], f"is encountered after it was removed. Correct the status. {_REUSED}"
+    )
     return removal < never
 
 
 def gather_histories(
-    events: np.ndarray, state: Column | None, captures: Captures, dead: np.ndarray, notes: Notes
+    events: np.ndarray,
+    sampled: np.ndarray,
+    state: Column | None,
+    captures: Captures,
+    dead: np.ndarray,
+    source: Source,
 ) -> Histories:
     alive = events == ALIVE
     recoveries_only = dead.any() and np.count_nonzero(alive) == len(events)
-    unsampled = ~alive.any(axis=0)
-    unsearched = np.logical_not(events.any(axis=0) | recoveries_only)
+    unsampled, notes = ~sampled, source.notes
+    unsearched = np.logical_not(sampled | events.any(axis=0) | recoveries_only)
     if state is None:
         return Histories(events, unsampled, unsearched, "012" if dead.any() else "live")
     live = state.take(~dead, state.places.take(~dead))
-    live.refuse(live.absent, ", but a live capture needs its state: uncertain states are not modelled.")
+    stated = source.options.codes
+    live.refuse(
+        live.absent & ~live.matches(stated.__contains__),
+        ', but a live capture needs its state. If that was not known, say so, as in codes={"": "unknown"}.',
+    )
+    if stated:
+        names = ["" if stated.get(text) in FATES else stated.get(text, text) for text in live.texts]
+        merged, values = pd.factorize(np.array(names, dtype=object))
+        order = live.order and [stated.get(level, level) for level in live.order]
+        live = replace(live, codes=merged[live.codes], values=values, order=order)
     levels = live.factor(notes)
     check_states(list(levels.categories))
     codes = np.full(len(dead), -1, dtype=np.int8)
@@ -111,13 +133,17 @@ def gather_counts(column: Column, captures: Captures) -> np.ndarray:
 
 
 def gather_covariates(
-    rest: Table, captures: Captures, notes: Notes
+    rest: Table, captures: Captures, options: Options, notes: Notes
 ) -> tuple[dict[str, Values], dict[str, np.ndarray]]:
     """A column is static unless it changes within an animal."""
     check_names(rest.names)
     static: dict[str, Values] = {}
     varying = {}
+    rules = {rest.column(name, "per_animal"): rule for name, rule in options.per_animal.items()}
     for column in rest.columns:
+        if column in rules:
+            static[column.name] = _one_value(column, rules[column], captures, notes)
+            continue
         if names_a_tag(column.name) and 2 * len(column.values) > captures.shape[0] > 10:
             notes.add(f"Column {quoted(column.name)} holds further tags, and was left out.")
             continue
@@ -143,6 +169,26 @@ def gather_covariates(
                 "covariate known only at captures. If it is a slip, give each animal one value."
             )
     return static, varying
+
+
+def _one_value(column: Column, rule: str, captures: Captures, notes: Notes) -> Values:
+    """[animal], by a rule of `per_animal`. Of values that are equally common, the earliest counts."""
+    values = values_of(column, notes)
+    rows = np.flatnonzero(~pd.isna(values))
+    rows = rows[np.argsort(captures.occasion[rows], kind="stable")]
+    frame = pd.DataFrame({"animal": captures.animal[rows], "value": values[rows]})
+    differing = int((frame.groupby("animal")["value"].nunique() > 1).sum())
+    notes.add(
+        f"Each animal has its {rule} {quoted(column.name)}; it differed within "
+        f"{counted(differing, 'animal')}."
+    )
+    if rule == "mean" and isinstance(values, pd.Categorical):
+        raise DataError(f"{quoted(column.name)} is a factor, which has no mean. Take its commonest value.")
+    if rule == "commonest":
+        votes = frame.groupby(["animal", "value"], observed=True)["animal"].transform("size")
+        frame, rule = frame.iloc[np.argsort(-votes.to_numpy(), kind="stable")], "first"
+    chosen = frame.groupby("animal")["value"].agg(rule).reindex(range(captures.shape[0]))
+    return chosen.array if isinstance(values, pd.Categorical) else chosen.to_numpy(float)
 
 
 def _means(values: np.ndarray, known: np.ndarray, captures: Captures) -> np.ndarray:

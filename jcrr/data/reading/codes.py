@@ -2,17 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
+from jcrr.data.fields import check_states
 from jcrr.data.notes import Notes
 from jcrr.data.tables.column import KEEP_AS_TEXT, ROUNDED, Column, Places, in_order
 from jcrr.data.tables.table import check_size
 from jcrr.display import quoted
 from jcrr.errors import DataError
 
+FATES = ("dead", "removed", "unknown")  # the meanings in `codes` that are no state
 _CHARACTERS = [chr(code) for code in range(256)]
 
 
@@ -24,6 +27,10 @@ class Codes:
     """uint8 [row, position]: a position in `symbols`."""
     symbols: Sequence[str]
     places: Places
+    written: Sequence[str] = ()
+    """The file's own symbols, where `codes` has given them other meanings."""
+    joint: str = ""
+    """What parts the symbols in the file."""
 
     def among(self, *symbols: str) -> np.ndarray:
         return np.array([symbol in symbols for symbol in self.symbols])[self.cells]
@@ -32,7 +39,16 @@ class Codes:
         """The symbols in use for encounters."""
         used = np.zeros(len(self.symbols), dtype=bool)
         used[self.cells] = True
-        return in_order(list({self.symbols[i] for i in np.flatnonzero(used).tolist()} - {"0", "."}))
+        return in_order(list({self.symbols[i] for i in np.flatnonzero(used).tolist()} - {"0", ".", *FATES}))
+
+    def meaning(self, meanings: Mapping[str, str]) -> "Codes":
+        """With each symbol replaced by its stated meaning."""
+        symbols = [meanings.get(symbol, symbol) for symbol in self.symbols]
+        symbols = ["0" if symbol == "unseen" else symbol for symbol in symbols]
+        return replace(self, symbols=symbols, written=self.written or self.symbols)
+
+    def as_written(self) -> "Codes":
+        return replace(self, symbols=self.written or self.symbols)
 
     def part(self, start: int) -> "Codes":
         return replace(self, cells=self.cells[:, start::2])
@@ -40,8 +56,8 @@ class Codes:
     def name(self, faulty: np.ndarray) -> str:
         """The first marked row, for a message."""
         row = (faulty.any(axis=1) if faulty.ndim == 2 else faulty).argmax()
-        symbols = [self.symbols[cell] for cell in self.cells[row]]
-        joint = " " if max(map(len, symbols)) > 1 else ""
+        symbols = [(self.written or self.symbols)[cell] for cell in self.cells[row]]
+        joint = self.joint or (" " if max(map(len, symbols)) > 1 else "")
         return f"{self.places[row]}: the history {quoted(joint.join(symbols))}"
 
     def refuse(self, faulty: np.ndarray, reason: str) -> None:
@@ -52,6 +68,8 @@ class Codes:
 def split_strings(column: Column, notes: Notes) -> Codes:
     """A column of history strings, a character to a cell."""
     texts = column.texts
+    if 2 * sum("," in text and not ROUNDED.fullmatch(text) for text in texts) > len(texts):
+        return _split_at_commas(column)
     if not "".join(texts).replace(".", "").isalnum():
         column.refuse(
             column.matches(ROUNDED.fullmatch),
@@ -73,6 +91,23 @@ def split_strings(column: Column, notes: Notes) -> Codes:
     check_size(len(column.codes), int(lengths[0]))
     distinct = np.frombuffer(joined.encode(), dtype=np.uint8).reshape(len(texts), -1)
     return Codes(distinct[column.codes], _CHARACTERS, column.places)
+
+
+def _split_at_commas(column: Column) -> Codes:
+    """As the R package marked writes them, so that a state may have a longer name."""
+    column.refuse(column.absent, ", where a history is needed. Complete the row or delete it.")
+    parts = [[symbol.strip() for symbol in text.strip("'\"").split(",")] for text in column.texts]
+    lengths = np.array([len(symbols) for symbols in parts])
+    usual = int(np.bincount(lengths[column.codes]).argmax())
+    column.refuse(
+        [len(symbols) != usual or not all(symbols) for symbols in parts],
+        f", but most histories have {usual} codes between their commas. Give one for each occasion.",
+    )
+    check_size(len(column.codes), usual)
+    cells, symbols = pd.factorize(np.array(parts, dtype=object).ravel())
+    check_states([symbol for symbol in symbols if symbol not in ("0", ".")])
+    distinct = cells.astype(np.uint8).reshape(len(parts), usual)
+    return Codes(distinct[column.codes], symbols.tolist(), column.places, joint=",")
 
 
 def _refuse_ragged(column: Column, texts: list[str], lengths: np.ndarray) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jcrr.data.fields import Label, Values
 from jcrr.data.notes import Notes
-from jcrr.data.options import Options
+from jcrr.data.options import PAIRED, Options
 from jcrr.data.reading.timeline import split_heading
 from jcrr.data.tables.column import KEEP_AS_TEXT, ROUNDED, Column, in_order, likeness
 from jcrr.data.tables.table import Table, key, names_a_tag
@@ -88,6 +88,7 @@ def split_covariates(
         suffixes, columns = zip(*family, strict=True)
         name = (split_heading(columns[0].name) or ("",))[0]
         if (occasions := _occasions(suffixes, labels)) is not None:
+            _ask_for_start(columns, suffixes, labels, options)
             varying[name] = over_time(columns, occasions, len(labels), notes)
             table = table.without(*columns)
         elif len(family) > 2:
@@ -97,6 +98,26 @@ def split_covariates(
             )
     check_names([*table.names, *varying])
     return {column.name: values_of(column, notes) for column in table.columns}, varying
+
+
+def _ask_for_start(
+    columns: Sequence[Column], suffixes: Sequence[str], labels: Sequence[Label], options: Options
+) -> None:
+    """Years on one column fewer than there are occasions may be those of the first or of the last ones."""
+    years = sorted(int(suffix) for suffix in suffixes if suffix.isdigit())
+    # A pair is an occasion and the interval after it, so there a column can be for nothing else.
+    if (
+        len(years) == len(labels) - 1
+        and years[0] >= 1000
+        and years[0] not in labels
+        and options.coding not in PAIRED
+    ):
+        raise DataError(
+            f"The {len(years)} columns {listed((quoted(c.name) for c in columns), 4)} do not say which of "
+            f"the {len(labels)} occasions has none. Give `start`, the first occasion's year: "
+            f"start={years[0]} if they are for the intervals, or start={years[0] - 1} if they are for the "
+            "recaptures."
+        )
 
 
 def _occasions(suffixes: Sequence[str], labels: Sequence[Label]) -> list[int] | None:
@@ -151,21 +172,6 @@ def tag_texts(column: Column) -> np.ndarray:
             + KEEP_AS_TEXT,
         )
     return np.array(column.texts, dtype=object)
-
-
-def count_column(table: Table, options: Options, notes: Notes) -> Column | None:
-    if options.freq is not None:
-        return table.column(options.freq, "freq")
-    found = table.named({"freq", "frequency"}) or table.named({"count", "counts"})
-    if found and found[0].order is None:
-        notes.add(f"Column {quoted(found[0].name)} holds the number of animals with each history.")
-        return found[0]
-    for column in table.named({"n", "number", "num", "animals", "nanimals"}):
-        notes.doubt(
-            f"Column {quoted(column.name)} was taken as a covariate, and each row as one animal. "
-            f'If it counts animals, give freq="{column.name}".'
-        )
-    return None
 
 
 def age_column(table: Table, options: Options) -> Column | None:

@@ -2,8 +2,13 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import date
 
+import numpy as np
+import pandas as pd
+
+from jcrr.data.tables.column import Column
 from jcrr.display import quoted
 from jcrr.errors import DataError
 
@@ -27,7 +32,7 @@ def _date(text: str, day_first: bool) -> date | None:
         day, month = (first, second) if day_first else (second, first)
     elif found := _DAY_NAME.fullmatch(text) or _NAME_DAY.fullmatch(text):
         day, year, name = found["d"] or "1", found["y"], found["m"]
-        month = str(next((i for i, full in enumerate(_MONTHS, 1) if full.startswith(name)), 0))
+        month = str(_month(name))
     else:
         return None
     century = 0 if len(year) == 4 else 1900 if int(year) >= 50 else 2000
@@ -66,3 +71,43 @@ def parse_dates(texts: Sequence[str], day_first: bool | None, where: Callable[[i
                 "Give day_first=True or day_first=False."
             )
     return fitting[0]
+
+
+def days_of(column: Column, day_first: bool | None) -> np.ndarray:
+    """[row]: each date's ordinal, or NaN where it is missing."""
+    present = np.flatnonzero(~column.absent)
+    texts = [column.texts[i] for i in present]
+    dates = parse_dates(texts, day_first, lambda i: column.places[(column.codes == present[i]).argmax()])
+    days = np.full(len(column.values), np.nan)
+    days[present] = [day.toordinal() for day in dates]
+    return days[column.codes]
+
+
+def date_column(columns: Sequence[Column], option: str) -> Column:
+    """One column as it is, or those of the year, the month and perhaps the day, as one."""
+    if len(columns) == 1:
+        return columns[0]
+    order = f"`{option}` lists the columns of the year, the month and the day, in that order"
+    if len(columns) > 3:
+        raise DataError(f"{order}, but it has {len(columns)}.")
+    parts = []
+    ranges = [("year of four digits", 1000, 9999), ("month", 1, 12), ("day", 1, 31)]
+    for column, (part, low, high) in zip(columns, ranges, strict=False):
+        numbers = column.parsed[0]
+        if part == "month":
+            numbers = np.where(column.parsed[1], [_month(text.lower()) for text in column.texts], numbers)
+        fits = (numbers >= low) & (numbers <= high) & (numbers == np.round(numbers))
+        column.refuse(~fits & ~column.absent, f", which is no {part}. {order}.")
+        parts.append(numbers[column.codes])
+    year, month, day = (*parts, 1)[:3]
+    codes, stamps = pd.factorize(10_000 * year + 100 * month + day, use_na_sentinel=False)
+    texts = [
+        "" if np.isnan(s) else f"{s // 10_000:.0f}-{s // 100 % 100:02.0f}-{s % 100:02.0f}" for s in stamps
+    ]
+    name = ", ".join(column.name for column in columns)
+    return replace(columns[0], name=name, codes=codes, values=np.array(texts, dtype=object), order=None)
+
+
+def _month(name: str) -> int:
+    """From 1, or 0 if there is none of that name."""
+    return next((i for i, full in enumerate(_MONTHS, 1) if len(name) > 2 and full.startswith(name)), 0)

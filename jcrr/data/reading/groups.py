@@ -7,7 +7,7 @@ from math import prod
 import pandas as pd
 
 from jcrr.data.reading.source import Source
-from jcrr.display import counted, listed
+from jcrr.display import counted, listed, quoted
 from jcrr.errors import DataError
 
 
@@ -16,6 +16,8 @@ def name_groups(source: Source, n_groups: int, labels: Mapping[int, str]) -> dic
     groups = source.options.groups
     if not groups:
         if n_groups == 1:
+            if labels:
+                source.notes.add(f"There is one group, {listed(map(quoted, labels.values()))}.")
             return {}
         groups = {"group": [labels.get(number, str(number)) for number in range(1, n_groups + 1)]}
         if len(labels) < n_groups:

@@ -31,11 +31,15 @@ def holds_codes(column: Column) -> bool:
 def join_cells(columns: list[Column], source: Source) -> Codes:
     """A column for each occasion as codes."""
     check_size(len(columns[0].codes), len(columns))
-    written = [symbols_of(column) for column in columns]
+    stated = source.options.codes
+    written = [
+        [text if text in stated else symbol for text, symbol in zip(c.texts, symbols_of(c), strict=True)]
+        for c in columns
+    ]
     for column, own in zip(columns, written, strict=True):
         if source.options.coding != "states":
             column.refuse(
-                [len(symbol) > 1 or not (symbol.isalnum() or symbol in ".") for symbol in own],
+                [s not in stated and (len(s) > 1 or not (s.isalnum() or s in ".")) for s in own],
                 ', which is no code: use 0 and 1. For states with longer names, give coding="states".',
             )
     symbols = sorted({symbol for own in written for symbol in own})
@@ -43,21 +47,22 @@ def join_cells(columns: list[Column], source: Source) -> Codes:
     cells = np.empty((len(columns[0].codes), len(columns)), dtype=np.uint8, order="F")
     for position, (column, own) in enumerate(zip(columns, written, strict=True)):
         cells[:, position] = np.array([symbols.index(symbol) for symbol in own], dtype=np.uint8)[column.codes]
-    if source.options.coding != "states":
+    if source.options.coding != "states" and not stated:
         for pair in ({"Y": "1", "N": "0"}, {"T": "1", "F": "0"}, {"X": "1", "0": "0"}):
             if {symbol.upper() for symbol in symbols} - {".", _BLANK} <= set(pair):
                 symbols = [pair.get(symbol.upper(), symbol) for symbol in symbols]
     codes = Codes(np.ascontiguousarray(cells), symbols, columns[0].places)
-    return _without_blanks(codes, source) if _BLANK in symbols else codes
+    return _without_blanks(codes, source) if _BLANK in symbols and _BLANK not in stated else codes
 
 
 def _without_blanks(codes: Codes, source: Source) -> Codes:
     symbols, notes = list(codes.symbols), source.notes
-    if "0" not in symbols:
+    unseen = ["0", *source.options.symbols_for("unseen")]
+    if not (zeros := [symbol for symbol in unseen if symbol in symbols]):
         notes.add("No occasion holds a 0, so empty cells were taken as not seen.")
         return Codes(codes.cells, [symbol or "0" for symbol in symbols], codes.places)
     blank = codes.among(_BLANK)
-    marked = np.logical_or.accumulate(~codes.among("0", ".", _BLANK), axis=1)
+    marked = np.logical_or.accumulate(~codes.among(*zeros, ".", _BLANK), axis=1)
     whole_column = blank.all(axis=0)
     if (doubtful := blank & marked & ~whole_column).any():
         notes.doubt(
@@ -66,5 +71,5 @@ def _without_blanks(codes: Codes, source: Source) -> Codes:
             "not seen. Write 0 for not seen, or a dot for not sampled."
         )
     # Before an animal is marked, the two come to the same.
-    cells = np.where(blank & ~marked & ~whole_column, np.uint8(symbols.index("0")), codes.cells)
+    cells = np.where(blank & ~marked & ~whole_column, np.uint8(symbols.index(zeros[0])), codes.cells)
     return Codes(cells, [symbol or "." for symbol in symbols], codes.places)

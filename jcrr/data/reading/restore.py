@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import date
 from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, Encounters
-from jcrr.data.fields import Values
+from jcrr.data.fields import KNOWN_FATE, Values
 from jcrr.data.notes import Notes
 from jcrr.data.reading.covariates import as_cells, values_of
 from jcrr.data.reading.histories import Histories
@@ -42,6 +43,9 @@ def restore_histories(histories: Histories, record: Record) -> tuple[Histories, 
             or len(set(record.labels)) < n
         ):
             raise damaged()
+        timeline = Timeline(tuple(record.labels), intervals, str(record.time_unit), _dates(record))
+        if histories.coding == KNOWN_FATE:
+            return histories, timeline
         unsampled = histories.unsampled[:, :n].copy()
         unsearched = histories.unsearched[:, :n].copy()
         if pairs and events.shape[1] == n:
@@ -55,7 +59,13 @@ def restore_histories(histories: Histories, record: Record) -> tuple[Histories, 
             states = np.array([*order, -1], dtype=np.int8)[written[:, :n]]
         names = tuple(map(str, record.states.values()))
         restored = Histories(events[:, :n], unsampled, unsearched, histories.coding, states, names)
-        return restored, Timeline(tuple(record.labels), intervals, str(record.time_unit))
+        return restored, timeline
+
+
+def _dates(record: Record) -> tuple[str, ...]:
+    if len(record.dates) not in (0, len(record.labels)):
+        raise damaged()
+    return tuple(date.fromisoformat(text).isoformat() for text in record.dates)
 
 
 def restore_covariates(

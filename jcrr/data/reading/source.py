@@ -12,11 +12,13 @@ import pandas as pd
 
 from jcrr.data.notes import Notes
 from jcrr.data.options import Options
+from jcrr.data.reading.conditions import rows_where
 from jcrr.data.reading.dates import seasons_as_years
 from jcrr.data.tables.column import Column
 from jcrr.data.tables.decoding import decode, is_saved_result, tidy
 from jcrr.data.tables.delimited import read_delimited
 from jcrr.data.tables.frames import as_pandas, read_frame
+from jcrr.data.tables.r_data import is_r_data, read_r_data
 from jcrr.data.tables.table import TIME_NAMES, Table, key, spelled
 from jcrr.data.tables.workbook import is_workbook, read_workbook
 from jcrr.data.writing.record import PREFIX, Record, damaged, loads
@@ -36,6 +38,8 @@ class Source:
     """Set if `write` made the file."""
     recorded: dict[str, Column] = field(default_factory=dict)
     """The columns that the record describes, which the layout does not see."""
+    occasions: "Source | None" = None
+    """The `occasions` table, if there is one."""
 
     @property
     def text(self) -> str:
@@ -49,7 +53,11 @@ class Source:
             table = read_workbook(self.content, self.options, self.notes)
         else:
             table = read_frame(self.content, self.notes, keep_empty_rows=self.keep_empty_rows)
-        return self.prepared(self._without_record(table))
+        table = self._without_record(table)
+        for name, _ in self.options.spellings:
+            if name is not None:
+                table.column(name, "missing")
+        return self.prepared(rows_where(table, self.options, self.notes))
 
     def prepared(self, table: Table) -> Table:
         """Apply the options that hold for any table."""
@@ -92,7 +100,7 @@ class Source:
         """The file knows its own layout and coding; the user's other options come first."""
         record = self.record = loads(text)
         try:
-            own = ("layout", "coding", "histories")
+            own = ("layout", "coding", "histories", "codes")
             stored = {k: v for k, v in record.options.items() if k in own or not self.options.given(k)}
             self.options = replace(self.options, **stored)
             _ = [set(entry.columns) for entry in record.covariates]
@@ -122,6 +130,11 @@ def open_source(source: Any, options: Options, notes: Notes) -> Source:
         raise DataError(f"The data must be a path or a data frame, not {type(source).__name__}.")
     if isinstance(raw, str):
         return Source(tidy(raw), options, notes)
+    if is_r_data(raw):
+        frame = read_r_data(raw, options, notes)
+        if options.intervals is None and not options.dates:
+            options = replace(options, intervals=frame.attrs.pop("intervals", None))
+        return Source(frame, options, notes)
     if is_saved_result(raw):
         raise DataError("The file is a saved result. Open it with `jcrr.load`; its data are `.model.data`.")
     return Source(raw if is_workbook(raw) else decode(raw, options.encoding, notes), options, notes)

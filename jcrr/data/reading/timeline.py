@@ -28,6 +28,7 @@ class Timeline:
     labels: tuple[Label, ...]
     intervals: np.ndarray
     unit: str = ""
+    dates: tuple[str, ...] = ()
 
 
 def label(number: float) -> Label:
@@ -95,7 +96,7 @@ def settle(n_occasions: int, found: Timeline | None, options: Options, remark: s
             )
         intervals = options.intervals * np.ones(n_occasions - 1)
     if found and options.start is None:
-        return Timeline(found.labels, intervals, unit)
+        return Timeline(found.labels, intervals, unit, found.dates)
     times = np.concatenate([[0.0], np.cumsum(intervals)])
     start = 1 if options.start is None else options.start
     if not isinstance(start, Real):

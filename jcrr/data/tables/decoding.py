@@ -17,7 +17,7 @@ _MARKS = [
 ]
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
 _NOT_TEXT = {
-    b"\x1f\x8b": "compressed with gzip, or an R data file",
+    b"\x1f\x8b": "compressed with gzip",
     b"BZh": "compressed with bzip2",
     b"\xfd7zXZ": "compressed with xz",
     b"%PDF": "a PDF",

@@ -5,12 +5,13 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from jcrr.data.notes import Notes
 from jcrr.data.options import Options
+from jcrr.data.tables.column import NUMBER
 from jcrr.data.tables.header import Row, find_table
-from jcrr.data.tables.table import Table
+from jcrr.data.tables.table import HISTORY_NAMES, TIME_NAMES, Table, key, names_a_tag
 from jcrr.errors import DataError
 
 # A comma comes last because it is also a decimal mark.
@@ -22,7 +23,24 @@ def read_delimited(text: str, options: Options, notes: Notes) -> Table:
         separator, text = declared[1], text[declared.end() - 1 :]
     else:
         separator = _separator(text)
-    return find_table(_rows(text, separator), options, notes, spaced=separator == " ")
+    rows = _with_header_split(_rows(text, separator), options)
+    return find_table(rows, options, notes, spaced=separator == " ")
+
+
+def _with_header_split(rows: Iterator[Row], options: Options) -> Iterator[Row]:
+    """A header that was typed with another separator than its rows would pass for a title."""
+    top = list(islice((row for row in rows if "".join(row[1]).strip()), 50))
+    width = max((len(cells) for _, cells in top), default=0)
+    known = HISTORY_NAMES | TIME_NAMES | {key(name) for name in options.columns}
+    first = next((i for i, (_, cells) in enumerate(top) if len(cells) == width), 0)
+    if first and any(NUMBER.fullmatch(cell.strip()) for cell in top[first][1]):
+        number, cells = top[first - 1]
+        names = re.split(r"[\s;,|]+", " ".join(cells).strip())
+        named = any(key(name) in known or names_a_tag(name) for name in names)
+        headed = any(key(cell) in known or names_a_tag(cell) for cell in top[first][1])
+        if len(names) == width and named and not headed:
+            top[first - 1] = number, [name.strip('"') for name in names]
+    return chain(top, rows)
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -79,6 +97,8 @@ def _separator(text: str) -> str:
         regular_tabs = share["\t"] and len({len(row) for row in rows["\t"]}) == 1
         in_first_row = share[best] and any(best in cell for cell in rows[" "][0])
         worded = share[best] and best != "\t" and any(c.isalpha() for cell in rows[best][0] for c in cell)
+        # Histories with commas in them, under a header that has none.
+        worded = worded and not any(key(cell) in HISTORY_NAMES for cell in rows[" "][0])
         if not (regular_tabs or in_first_row or (worded and " " not in rows[best][0][0].strip())):
             return " "
     if share[best]:

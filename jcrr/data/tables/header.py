@@ -10,7 +10,16 @@ import numpy as np
 from jcrr.data.notes import Notes
 from jcrr.data.options import Options
 from jcrr.data.tables.column import MISSING, NUMBER, Column, clean
-from jcrr.data.tables.table import HISTORY_NAMES, RELEASED_NAMES, TIME_NAMES, Table, gather, key, names_a_tag
+from jcrr.data.tables.table import (
+    HISTORY_NAMES,
+    NEST_NAMES,
+    RELEASED_NAMES,
+    TIME_NAMES,
+    Table,
+    gather,
+    key,
+    names_a_tag,
+)
 from jcrr.display import counted, quoted
 from jcrr.errors import DataError
 
@@ -31,7 +40,7 @@ def find_table(
     if not top:
         raise DataError("There are no rows of data.")
     cells = [[clean(cell) for cell in row] for _, row in top]
-    known = HISTORY_NAMES | RELEASED_NAMES | {key(name) for name in options.columns} | {"h:"}
+    known = HISTORY_NAMES | RELEASED_NAMES | NEST_NAMES | {key(name) for name in options.columns} | {"h:"}
     first = _first_row(cells, [number for number, _ in top], known)
     if first:
         notes.add(f"{counted(first, 'row')} above the table, from {quoted(_start(cells[0]))}, left out.")
@@ -131,13 +140,26 @@ def _first_row(cells: list[list[str]], numbers: list[int], known: frozenset[str]
     headers = [i for i in wide if _is_header(cells[i], cells[max(i + 1, titles) :], known)]
 
     def merit(i: int) -> tuple[int, ...]:
-        keys = {key(cell) for cell in cells[i]}
+        keys = _headings(cells[i], cells[i + 1 :])
         familiar = sum(name in known or name in TIME_NAMES or names_a_tag(name) for name in keys)
         joined = numbers[i + 1 : i + 2] == [numbers[i] + 1]
         full = sizes[i] >= usual or bool(keys & known) or familiar > 1
         return full, familiar, bool(keys & known), sizes[i], joined, len(keys)
 
     return max(headers, key=merit) if headers else next(iter(wide), 0)
+
+
+def _headings(row: list[str], body: list[list[str]]) -> set[str]:
+    """The row's cells as names. `Marked` or `CH` above other words is a value like them, and no heading."""
+    found = set()
+    for position, cell in enumerate(row):
+        name = key(cell)
+        if name in RELEASED_NAMES | HISTORY_NAMES and _looks_like_data(row):
+            below = [other[position] for other in body if position < len(other) and other[position]]
+            if 2 * sum(not any(map(str.isdigit, other)) for other in below) > len(below):
+                continue
+        found.add(name)
+    return found
 
 
 def _looks_like_data(row: list[str]) -> bool:
@@ -149,7 +171,7 @@ def _looks_like_data(row: list[str]) -> bool:
 
 
 def _is_header(row: list[str], body: list[list[str]], known: frozenset[str]) -> bool:
-    if any(key(cell) in known for cell in row):
+    if _headings(row, body) & known:
         return True
     below = [{other[i] for other in body if i < len(other)} - {""} for i in range(len(row))]
     pairs = [(cell, rest) for cell, rest in zip(row, below, strict=True) if cell and rest]

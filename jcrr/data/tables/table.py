@@ -18,6 +18,7 @@ from jcrr.errors import DataError, suggest
 HISTORY_NAMES = frozenset(
     {"ch", "eh", "history", "histories", "capturehistory", "encounterhistory", "caphist", "capthist"}
 )
+NEST_NAMES = frozenset({"firstfound", "lastpresent", "lastchecked"})
 RELEASED_NAMES = frozenset({"released", "releases", "ringed", "banded", "marked", "numberreleased"})
 TIME_NAMES = frozenset({"time", "year", "date", "occasion", "sample", "session", "capturedate"})
 _TAG = re.compile(
@@ -121,9 +122,13 @@ def spelled(table: Table, options: Options) -> Table:
         if column.is_text
         for text in column.values[:500]
     )
-    stated = {v.strip().lower() if isinstance(v, str) else number_text(float(v)) for v in options.missing}
-    spelling = Spelling(options.decimal, MISSING | stated, commas)
-    return replace(table, columns=[replace(column, spelling=spelling) for column in table.columns])
+
+    def spelling(column: Column) -> Spelling:
+        own = [value for name, value in options.spellings if name is None or key(name) == key(column.name)]
+        stated = {v.strip().lower() if isinstance(v, str) else number_text(float(v)) for v in own}
+        return Spelling(options.decimal, MISSING | stated, commas)
+
+    return replace(table, columns=[replace(column, spelling=spelling(column)) for column in table.columns])
 
 
 def check_size(n_histories: int, n_occasions: int) -> None:

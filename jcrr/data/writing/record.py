@@ -1,7 +1,7 @@
 """What `write` stores beside the histories, because neither an .inp file nor a CSV table can say it."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from jcrr.errors import DataError
@@ -40,9 +40,11 @@ class Record:
     """Each covariate's `values`, and `levels` if it is a factor."""
     encoded_ids: bool
     """The tags are percent-encoded."""
+    dates: list[str] = field(default_factory=list)
 
     def dumps(self) -> str:
-        text = json.dumps({"version": VERSION, **asdict(self)}, separators=(",", ":"), allow_nan=False)
+        fields = {name: value for name, value in asdict(self).items() if name != "dates" or value}
+        text = json.dumps({"version": VERSION, **fields}, separators=(",", ":"), allow_nan=False)
         # With no star, the text can neither open nor close a comment.
         return text.replace("*", "\\u002a")
 

@@ -1,7 +1,6 @@
 """`Encounters` as a frame, a CSV table or an .inp file."""
 
 import os
-import string
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,15 +9,17 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
-from jcrr.data.fields import ALIVE, DEAD, EncounterFields
+from jcrr.data.fields import EncounterFields
+from jcrr.data.known_fates import NEST_COLUMNS, first_day, has_known_fates, to_checks
+from jcrr.data.options import PAIRED
 from jcrr.data.tables.column import MISSING, clean
 from jcrr.data.tables.safe_csv import escape, safe_csv
 from jcrr.data.writing.record import PREFIX, Covariate, Record
+from jcrr.data.writing.strings import coding_of, other_codes, state_codes, strings_of
 from jcrr.display import listed, quoted
 from jcrr.errors import DataError, warn
 from jcrr.runtime.atomic_write import draft_of
 
-_STATE_CODES = string.ascii_uppercase + string.digits[1:] + string.ascii_lowercase
 _MOST_GROUPS = 100
 # A spreadsheet's cell holds 32,767 characters.
 _PIECE = 30_000
@@ -57,7 +58,7 @@ class _Sheet:
 
 
 def to_frame(data: EncounterFields) -> pd.DataFrame:
-    sheet, _ = _table(data, _coding(data, for_mark=False), data.ids, coded=False)
+    sheet, _ = _table(data, coding_of(data, for_mark=False), data.ids, coded=False)
     return pd.DataFrame(sheet.columns)
 
 
@@ -78,15 +79,30 @@ def _survives(text: str) -> bool:
     return text.isprintable() and text.lower() not in MISSING and clean(escape(text)) == text
 
 
+def _signed(data: EncounterFields) -> np.ndarray:
+    """A negative count marks removals. Known fates show their censoring in the histories."""
+    return data.counts if has_known_fates(data) else np.where(data.removed, -data.counts, data.counts)
+
+
+def _checks(data: EncounterFields) -> dict[str, np.ndarray]:
+    *days, failed = to_checks(data)
+    first = first_day(data.labels)
+    return dict(zip(NEST_COLUMNS, [*(day + first for day in days), failed.astype(int)], strict=True))
+
+
 def _table(
     data: EncounterFields, coding: str, ids: Any, *, coded: bool | None
 ) -> tuple[_Sheet, dict[str, Any]]:
     sheet = _Sheet()
-    options = {"layout": "ch", "coding": coding, "histories": sheet.add("ch", _strings(data, coding))}
+    options: dict[str, Any]
+    if data.layout == "nests":
+        options = {"layout": "nests", "histories": [sheet.add(*column) for column in _checks(data).items()]}
+    else:
+        options = {"layout": "ch", "coding": coding, "histories": sheet.add("ch", strings_of(data, coding))}
     if ids is not None:
         options["id"] = sheet.add("id", ids)
-    if data.removed.any() or (data.counts != 1).any():
-        options["freq"] = sheet.add("freq", np.where(data.removed, -data.counts, data.counts))
+    if ((signed := _signed(data)) != 1).any():
+        options["freq"] = sheet.add("freq", signed)
     if data.ages.any():
         options["age"] = sheet.add("age", data.ages)
     sheet.add_covariates(data, list(data.static.columns), coded=coded)
@@ -96,7 +112,7 @@ def _table(
 def _csv(data: EncounterFields) -> str:
     encoded = data.ids is not None and not all(_survives(tag) for tag in data.ids if tag)
     sheet, options = _table(
-        data, _coding(data, for_mark=False), _encoded(data) if encoded else data.ids, coded=None
+        data, coding_of(data, for_mark=False), _encoded(data) if encoded else data.ids, coded=None
     )
     text = _record(data, options, sheet, encoded).dumps()
     for start in range(0, len(text), _PIECE):
@@ -107,10 +123,11 @@ def _csv(data: EncounterFields) -> str:
 
 
 def _inp(data: EncounterFields) -> str:
-    coding = _coding(data, for_mark=True)
-    groups, group = _groups(data)
-    signed = np.where(data.removed, -data.counts, data.counts)
-    counts = {i: np.where(group == i, signed, 0) for i in range(group.max() + 1)}
+    coding = coding_of(data, for_mark=True)
+    is_nests = data.layout == "nests"
+    # A block for each group would change the nests' order, so their factors are written as numbers.
+    groups, group = ({}, np.zeros(len(data.events), np.int64)) if is_nests else _groups(data)
+    counts = {i: np.where(group == i, _signed(data), 0) for i in range(group.max() + 1)}
     sheet = _Sheet({} if data.ids is None else {"id": None})
     options: dict[str, Any] = {"layout": "inp", "coding": coding, "groups": groups}
     if data.ids is not None:
@@ -122,18 +139,25 @@ def _inp(data: EncounterFields) -> str:
     options["covariates"] = list(covariates)
     if gaps := [heading for heading, values in covariates.items() if pd.isna(values).any()]:
         warn(f"Missing values of {listed(map(quoted, gaps))} are written as dots, which MARK cannot read.")
-    strings = _strings(data, coding)
+    if is_nests:
+        strings = np.array(
+            [" ".join(map(str, nest)) for nest in zip(*_checks(data).values(), strict=True)], object
+        )
+    else:
+        strings = strings_of(data, coding)
     lines = strings if data.ids is None else "/* " + _encoded(data) + " */ " + strings
     body = pd.DataFrame(dict(enumerate([lines, *counts.values(), *covariates.values()]))).to_csv(
         sep="\t", header=False, index=False, na_rep=".", lineterminator=";\n"
     )
-    n_written = len(strings[0]) // 2 if coding == "ld" else len(strings[0])
-    about = f"{n_written} {'live-dead pairs' if coding == 'ld' else 'occasions'}, {len(counts)} groups"
+    paired = coding in PAIRED and not is_nests
+    n_written = len(strings[0]) // 2 if paired else data.n_occasions
+    about = f"{n_written} {'live-dead pairs' if paired else 'occasions'}, {len(counts)} groups"
     about += f", {len(covariates)} covariates."
     if coding == "ld" and n_written == data.n_occasions:
         about += " Nothing was recovered after the last occasion: in MARK, fix the last r at 0."
     record = _record(data, options, sheet, encoded_ids=True).dumps()
-    return f"/* {about} */\n/* {PREFIX}{record} */\n" + body.replace("\t", " ")
+    block = "Nest Survival Group=1;\n" if is_nests else ""
+    return f"/* {about} */\n/* {PREFIX}{record} */\n{block}" + body.replace("\t", " ")
 
 
 def _groups(data: EncounterFields) -> tuple[dict[str, list[str]], np.ndarray]:
@@ -163,41 +187,6 @@ def _encoded(data: EncounterFields) -> np.ndarray:
     )
 
 
-def _own(mask: np.ndarray) -> np.ndarray:
-    """The part of a mask that is not the same for every history."""
-    return mask & ~mask.all(axis=0)
-
-
-def _coding(data: EncounterFields, *, for_mark: bool) -> str:
-    if not data.has_recoveries:
-        return "live" if data.states is None else "states"
-    one_dot = not ((_own(data.unsampled) | _own(data.unsearched)) & ~(data.unsampled & data.unsearched)).any()
-    return "012" if one_dot and data.states is None and not for_mark else "ld"
-
-
-def _state_codes(data: EncounterFields) -> list[str]:
-    usable = all(len(name) == 1 and name in _STATE_CODES for name in data.state_names)
-    return list(data.state_names if usable else _STATE_CODES[: len(data.state_names)])
-
-
-def _strings(data: EncounterFields, coding: str) -> np.ndarray:
-    alive, dead = data.events == ALIVE, data.events == DEAD
-    zero, one, dot = (np.uint8(ord(character)) for character in "01.")
-    codes = np.frombuffer("".join(_state_codes(data)).encode(), dtype=np.uint8)
-    marks = one if data.states is None else codes[data.states]
-    if coding == "ld":
-        cells = np.full((len(alive), 2 * data.n_occasions), zero)
-        cells[:, ::2] = np.where(alive, marks, np.where(_own(data.unsampled), dot, zero))
-        cells[:, 1:-1:2] = np.where(dead, one, np.where(_own(data.unsearched), dot, zero))[:, 1:]
-        sampled_last = data.has_recaptures and not data.unsampled[:, -1].all()
-        cells = cells if sampled_last or (cells[:, -2] != zero).any() else cells[:, :-2]
-    else:
-        dots = data.unsampled & data.unsearched if coding == "012" else data.unsampled
-        cells = np.where(alive, marks, np.where(dead, np.uint8(ord("2")), np.where(dots, dot, zero)))
-    text, width = cells.tobytes().decode(), cells.shape[1]
-    return np.array([text[start : start + width] for start in range(0, len(text), width)], dtype=object)
-
-
 def _record(data: EncounterFields, options: dict[str, Any], sheet: _Sheet, encoded_ids: bool) -> Record:
     environment = {}
     for name, column in data.environment.items():
@@ -205,7 +194,7 @@ def _record(data: EncounterFields, options: dict[str, Any], sheet: _Sheet, encod
         if isinstance(column.dtype, pd.CategoricalDtype):
             environment[name]["levels"] = column.cat.categories.tolist()
     return Record(
-        options=options,
+        options=options | ({"codes": codes} if (codes := other_codes(data)) else {}),
         labels=[label.item() if isinstance(label, np.generic) else label for label in data.labels],
         intervals=data.intervals.tolist(),
         time_unit=data.time_unit,
@@ -214,8 +203,9 @@ def _record(data: EncounterFields, options: dict[str, Any], sheet: _Sheet, encod
         has_recoveries=bool(data.has_recoveries),
         unsampled=np.flatnonzero(data.unsampled.all(axis=0)).tolist(),
         unsearched=np.flatnonzero(data.unsearched.all(axis=0)).tolist(),
-        states=dict(zip(_state_codes(data), data.state_names, strict=True)),
+        states=dict(zip(state_codes(data), data.state_names, strict=True)),
         covariates=sheet.covariates,
         environment=environment,
         encoded_ids=encoded_ids,
+        dates=list(data.dates),
     )
