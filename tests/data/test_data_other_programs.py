@@ -79,6 +79,8 @@ def test_rows_of_animals_not_caught_follow_the_advice():
         ("ch\n121\n110", {"2": "removed"}, "Line 2.*`121`.*after the animal was removed"),
         ("ch\n1X1\n110", {"X": "dead"}, "Line 2.*`1X1`.*after death"),
         ("ch\n131", {"3": "unsen"}, "`unsen`.*`unseen`"),
+        ('ch\n"1,100,000"\n"1,011,000"', None, "Line 2.*into a number"),
+        ("V1,V2,V3\nx2,3,1\n" + "3,1,3\n1,3,2\n" * 3, {"3": "unseen"}, "Line 2.*`x2` among the occasions"),
         ("ch\n131", ["3"], "maps symbols"),
         ("id,time\na,1\na,2", {"3": "dead"}, "`status` or of `state`"),
         ('ch\n"1,0,1"\n"1,0"\n"0,1,1"', None, "Line 3.*3 codes"),
@@ -105,6 +107,11 @@ def test_codes_that_the_data_lack_are_pointed_out():
 )
 def test_histories_with_commas(text):
     assert strings(read(text)) == ["1011", "0110"]
+
+
+def test_histories_saved_as_decimals_gain_no_occasions():
+    with pytest.warns(JcrrWarning, match="ends in `.0`"):
+        assert strings(read("ch\n1011.0\n1100.0", coding="known-fate")) == ["1011", "1100"]
 
 
 def test_states_between_commas_may_have_long_names():

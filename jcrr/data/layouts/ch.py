@@ -37,7 +37,7 @@ def read(source: Source) -> Encounters:
         notes.doubt(
             f"Column {quoted(history.name)} was taken as the histories. Confirm that with `histories`."
         )
-    codes = split_strings(history, notes)
+    codes = split_strings(history, source)
     rest, counts = beside_histories(source, [history], codes)
     return assemble(source, interpret(codes, source), rest, counts)
 

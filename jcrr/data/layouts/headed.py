@@ -46,7 +46,7 @@ def read(source: Source) -> Encounters:
     if not kinds["H"]:
         raise DataError("The headed format needs a header in which `H:` marks the histories.")
     first, *others = kinds["H"]
-    codes = join_cells(kinds["H"], source) if others else split_strings(first, source.notes)
+    codes = join_cells(kinds["H"], source) if others else split_strings(first, source)
     counts = np.column_stack([column.counts() for column in kinds["S"]] or [np.ones(len(table), np.int64)])
     for column in kinds["RC"]:
         counts = np.where(column.counts("a mark of removal")[:, None] != 0, -np.abs(counts), counts)

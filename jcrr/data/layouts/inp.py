@@ -68,7 +68,7 @@ def read(source: Source) -> Encounters:
             f"{table.places[0]}: the history is one character. If spaces part the occasions, remove them, "
             'or remove the semicolons and give layout="wide" and `freq`.'
         )
-    codes = split_strings(replace(history, name="history"), source.notes)
+    codes = split_strings(replace(history, name="history"), source)
     instructions.name_covariates(len(others))
     counts, groups, rest = _columns(source, replace(table, columns=others), instructions.labels)
     rest = written_tags(source, rest)

@@ -123,7 +123,7 @@ def occasion_columns(source: Source) -> list[Column]:
         return numbered[0]
     if coded:
         if families.get("v") is coded[0] or families.get("column") is coded[0]:
-            return _longest_run(coded[0])
+            return _longest_run(coded[0], options.codes)
         return coded[0]
     run = _longest_run(
         [c for c in columns if not names_a_tag(c.name) and key(c.name) not in ("sex", "freq")], options.codes
@@ -148,7 +148,7 @@ def _longest_run(columns: list[Column], codes: Collection[str] = ()) -> list[Col
         else:
             runs.append([])
     longest = max(runs, key=len)
-    if any(len(run) > 1 and run is not longest for run in runs) or _broken(runs, longest, columns):
+    if any(len(run) > 1 and run is not longest for run in runs) or _broken(longest, columns, codes):
         position = (
             columns.index(longest[-1]) + 1 if longest[0] is columns[0] else columns.index(longest[0]) - 1
         )
@@ -160,14 +160,16 @@ def _longest_run(columns: list[Column], codes: Collection[str] = ()) -> list[Col
     return longest
 
 
-def _broken(runs: list[list[Column]], longest: list[Column], columns: list[Column]) -> bool:
+def _broken(longest: list[Column], columns: list[Column], codes: Collection[str]) -> bool:
     """A neighbour of the run is nearly all zeros and ones, so one slip must have cut it off."""
     if not longest:
         return False
     edges = columns.index(longest[0]) - 1, columns.index(longest[-1]) + 1
     neighbours = [columns[i] for i in edges if 0 <= i < len(columns) and len(columns[i].values) < 70]
+    usual = [symbol for column in longest for symbol in symbols_of(column)] if codes else ["0", "1"]
     return any(
-        "0" in symbols_of(c) and np.isin(symbols_of(c), ["0", "1"])[c.codes].mean() > 0.7 for c in neighbours
+        {"0", *codes} & set(symbols_of(c)) and np.isin(symbols_of(c), usual)[c.codes].mean() > 0.7
+        for c in neighbours
     )
 
 

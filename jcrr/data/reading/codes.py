@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.fields import check_states
-from jcrr.data.notes import Notes
+from jcrr.data.reading.source import Source
 from jcrr.data.tables.column import KEEP_AS_TEXT, ROUNDED, Column, Places, in_order
 from jcrr.data.tables.table import check_size
 from jcrr.display import quoted
@@ -65,9 +65,15 @@ class Codes:
             raise DataError(f"{self.name(faulty)} {reason}")
 
 
-def split_strings(column: Column, notes: Notes) -> Codes:
+def split_strings(column: Column, source: Source) -> Codes:
     """A column of history strings, a character to a cell."""
-    texts = column.texts
+    texts, notes = column.texts, source.notes
+    if not source.record and all(re.fullmatch(r"[1-9]\d*\.0", text) for text in texts):
+        notes.doubt(
+            "Every history ends in `.0`, as numbers do, and that was left out. If it is two occasions, write "
+            "the histories with commas between their codes."
+        )
+        texts = [text.removesuffix(".0") for text in texts]
     if 2 * sum("," in text and not ROUNDED.fullmatch(text) for text in texts) > len(texts):
         return _split_at_commas(column)
     if not "".join(texts).replace(".", "").isalnum():
@@ -96,6 +102,10 @@ def split_strings(column: Column, notes: Notes) -> Codes:
 def _split_at_commas(column: Column) -> Codes:
     """As the R package marked writes them, so that a state may have a longer name."""
     column.refuse(column.absent, ", where a history is needed. Complete the row or delete it.")
+    column.refuse(
+        column.matches(re.compile(r"\d{1,3}(,[01]{3})+").fullmatch),
+        f": a spreadsheet has turned the history into a number. {KEEP_AS_TEXT}",
+    )
     parts = [[symbol.strip() for symbol in text.strip("'\"").split(",")] for text in column.texts]
     lengths = np.array([len(symbols) for symbols in parts])
     usual = int(np.bincount(lengths[column.codes]).argmax())
