@@ -1,19 +1,34 @@
 """Excel and OpenDocument workbooks."""
 
 import io
-import posixpath
+import struct
 import zipfile
-from collections.abc import Iterator
-from contextlib import suppress
+import zlib
 from xml.etree import ElementTree
 
 from jcrr.data.notes import Notes
 from jcrr.data.options import Options
-from jcrr.data.tables.frames import cell_text
-from jcrr.data.tables.header import find_table
 from jcrr.data.tables.table import HISTORY_NAMES, RELEASED_NAMES, Table, key
+from jcrr.data.tables.workbook_ods import survey_ods
+from jcrr.data.tables.workbook_sheet import Sheet
+from jcrr.data.tables.workbook_survey import check_extent
+from jcrr.data.tables.workbook_xls import survey_xls
+from jcrr.data.tables.workbook_xlsx import survey_xlsx
 from jcrr.display import listed, quoted
 from jcrr.errors import DataError, suggest
+
+# Each is about a gigabyte. Of .xls and .ods files the reader keeps every sheet, and copies those asked for.
+MOST_EMPTY_CELLS, MOST_EMPTY_CELLS_KEPT = 25_000_000, 17_000_000
+DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    struct.error,
+    ElementTree.ParseError,
+    LookupError,
+    ValueError,
+    RuntimeError,
+    EOFError,
+)
 
 
 def is_workbook(raw: bytes) -> bool:
@@ -25,11 +40,9 @@ def read_workbook(raw: bytes, options: Options, notes: Notes) -> Table:
     sheets = _sheets(raw, options.sheet)
     tables: dict[str, tuple[Table, Notes]] = {}
     faults = []
-    for name, cells in sheets.items():
-        own = Notes()
-        rows = ((number, [cell_text(cell) for cell in row]) for number, row in enumerate(cells, 1))
+    for name, sheet in sheets.items():
         try:
-            tables[name] = find_table(rows, options, own, word="Row"), own
+            tables[name] = sheet.table(options)
         except DataError as error:
             faults.append(f"Sheet {quoted(name)}: {error}")
     if not tables:
@@ -40,6 +53,7 @@ def read_workbook(raw: bytes, options: Options, notes: Notes) -> Table:
         names = listed(map(quoted, [chosen, *rivals]))
         raise DataError(f"The sheets {names} could each hold the data. Choose one with `sheet`.")
     table, own = tables[chosen]
+    sheets[chosen].check_formulas(table, own)
     if len(sheets) > 1:
         others = listed(quoted(name) for name in sheets if name != chosen)
         notes.add(f"Sheet {quoted(chosen)} was read, and not {others}.")
@@ -53,43 +67,39 @@ def _fit(table: Table, options: Options) -> tuple[int, bool, bool]:
     return named, bool(table.named(HISTORY_NAMES | RELEASED_NAMES)), digits and len(table) > 1
 
 
-def _sheets(raw: bytes, sheet: str | int | None) -> dict[str, list[list]]:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+def _sheets(raw: bytes, sheet: str | int | None) -> dict[str, Sheet]:
+    from python_calamine import CalamineError
 
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        names = book.sheet_names
-        if sheet is None:
-            wanted = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-        elif not isinstance(sheet, str) and -len(names) <= sheet < len(names):
-            wanted = [names[sheet]]
-        elif not (wanted := [name for name in names if key(name) == key(sheet)][:1]):
-            raise DataError(f"The workbook has no sheet {quoted(sheet)}. {suggest(sheet, names)}")
-        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in wanted}
-    except CalamineError as error:
+        return _surveyed_and_read(raw, sheet)
+    except (CalamineError, *DAMAGE) as error:
         raise DataError(
             f"The file is an archive, or a damaged or locked workbook ({error}). Save it again, or as CSV."
         ) from None
-    for name, cells in sheets.items():
-        # The reader gives an error as an empty cell, which would pass for a value that was never taken.
-        with suppress(zipfile.BadZipFile, ElementTree.ParseError, LookupError):  # not an .xlsx file
-            for row, column, text in _errors(raw, name):
-                cells[row][column] = text
+
+
+def _surveyed_and_read(raw: bytes, sheet: str | int | None) -> dict[str, Sheet]:
+    """The survey comes first, since it alone can tell that reading is safe."""
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    archive = zipfile.ZipFile(io.BytesIO(raw)) if raw.startswith(b"PK") else None
+    surveys = {}
+    if archive is None or "content.xml" in archive.namelist():
+        surveys = survey_xls(raw) if archive is None else survey_ods(archive)
+        check_extent(surveys, MOST_EMPTY_CELLS_KEPT)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+    names = book.sheet_names
+    if sheet is None:
+        wanted = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
+    elif not isinstance(sheet, str) and -len(names) <= sheet < len(names):
+        wanted = [names[sheet]]
+    elif not (wanted := [name for name in names if key(name) == key(sheet)][:1]):
+        raise DataError(f"The workbook has no sheet {quoted(sheet)}. {suggest(sheet, names)}")
+    if archive is not None and not surveys:
+        surveys = survey_xlsx(archive, wanted)
+        check_extent(surveys, MOST_EMPTY_CELLS, ", choose another sheet with `sheet`" * (len(names) > 1))
+    sheets = {}
+    for name in wanted:
+        cells = book.get_sheet_by_name(name)
+        sheets[name] = Sheet.of(cells.to_python(), cells.start or (0, 0), surveys.get(name))
     return sheets
-
-
-def _errors(raw: bytes, sheet: str) -> Iterator[tuple[int, int, str]]:
-    """The row, the column and the text of each cell such as #DIV/0!."""
-    with zipfile.ZipFile(io.BytesIO(raw)) as parts:
-        book, links = (
-            ElementTree.fromstring(parts.read(f"xl/{part}"))
-            for part in ("workbook.xml", "_rels/workbook.xml.rels")
-        )
-        own = {each.get("name"): each.attrib for each in book.iterfind(".//{*}sheet")}[sheet]
-        link = {name.rpartition("}")[2]: value for name, value in own.items()}["id"]
-        target = {each.get("Id"): each.attrib["Target"] for each in links}[link]
-        cells = parts.read(posixpath.join("/xl", target).lstrip("/"))
-    for cell in ElementTree.fromstring(cells).iterfind(".//{*}c[@t='e']") if b't="e"' in cells else ():
-        letters = cell.attrib["r"].rstrip("0123456789")
-        column = sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(letters[::-1]))
-        yield int(cell.attrib["r"][len(letters) :]) - 1, column - 1, cell.findtext("{*}v", "")
