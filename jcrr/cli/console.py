@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any, TextIO
+from typing import IO, Any
 
 from jcrr.cli.rewording import with_flags
 from jcrr.display import printable
@@ -68,9 +68,11 @@ def tell(text: str) -> None:
     emit(printable(text) + "\n", sys.stderr)
 
 
-def emit(text: str, stream: TextIO) -> None:
+def emit(content: str | bytes, stream: IO[Any]) -> None:
     try:
-        print(text, end="", file=stream, flush=True)
+        if stream is not None:
+            stream.write(content)
+            stream.flush()
     except BrokenPipeError:
         # A reader such as `head` has seen enough, but the files are still to be written.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -42,12 +42,16 @@ def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return whole
 
 
-def kind_of(result: Any) -> str:
+def result_type(result: Any) -> str:
+    """As the JSON names it: "fit", "bootstrap" or "posterior"."""
     return type(result).__name__.lower()
 
 
+kind_of = result_type  # as the report calls it
+
+
 def figures(result: Any) -> dict[str, Any]:
-    kind = kind_of(result)
+    kind = result_type(result)
     if kind == "posterior":
         chains, draws = result.diverging.shape
         sizes = {"chains": chains, "draws": draws, "divergences": result.divergences, "seed": result.seed}
@@ -65,7 +69,7 @@ def figures(result: Any) -> dict[str, Any]:
 
 def record(result: Any, ranking: Any, level: float) -> dict[str, Any]:
     data = result.model.data
-    kind = kind_of(result)
+    kind = result_type(result)
     fit = unbootstrapped(result)
     found = {
         "kind": kind,

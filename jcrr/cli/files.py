@@ -51,12 +51,14 @@ def _obstacle(path: Path) -> str | None:
 
 
 def write(name: str, content: str | bytes) -> None:
-
+    """Text is UTF-8, on standard output too, whatever the terminal's own encoding."""
+    encoded = content if isinstance(content, bytes) else content.encode(errors="backslashreplace")
     if name == STANDARD_OUTPUT:
-        console.emit(str(content), sys.stdout)
+        binary = getattr(sys.stdout, "buffer", None)
+        console.emit(encoded if binary else content, binary or sys.stdout)
         return
     try:
         with draft_of(Path(name).expanduser()) as file:
-            file.write(content if isinstance(content, bytes) else content.encode(errors="backslashreplace"))
+            file.write(encoded)
     except OSError as error:
         raise JcrrError(f'"{name}" cannot be written: {error.strerror}.') from None

@@ -15,14 +15,24 @@ def panel(title: str) -> Callable[..., Any]:
     def option(metavar: str | None, text: str, *names: str, default: Any = None) -> Any:
         shown = default not in (None, False)
         return typer.Option(
-            default, *names, metavar=metavar or "", help=text, rich_help_panel=title, show_default=shown
+            default,
+            *names,
+            metavar=metavar or "",
+            help=_literal(text),
+            rich_help_panel=title,
+            show_default=shown,
         )
 
     return option
 
 
+def _literal(text: str) -> str:
+    """Typer takes `[mass]` for Rich's markup, and drops it."""
+    return text.replace("[", r"\[")
+
+
 def source(text: str, *, needed: bool = True) -> Any:
-    return typer.Argument(... if needed else None, metavar="FILE", help=text, show_default=False)
+    return typer.Argument(... if needed else None, metavar="FILE", help=_literal(text), show_default=False)
 
 
 def spread(command: Callable[..., Any]) -> Callable[..., Any]:
