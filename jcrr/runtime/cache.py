@@ -1,16 +1,15 @@
 """Compiled programs are kept on disk, so that a second process need not compile them again."""
 
-import contextlib
 import os
-import sys
 import warnings
 from pathlib import Path
 
 import jax
 from jax.experimental.compilation_cache import compilation_cache
 
-from jcrr.errors import ModelError
+from jcrr.errors import ModelError, warn
 from jcrr.runtime import traces
+from jcrr.runtime.cache_folder import open_to_others, prune, remove_damaged, user_cache
 
 
 def enable_cache(
@@ -20,14 +19,18 @@ def enable_cache(
 
     The default is `JCRR_CACHE_DIR`, or else `jcrr` in the user's cache folder. Each call first removes the
     programs that were used longest ago, down to `max_bytes`. A folder that is read-only or damaged only
-    costs time.
+    costs time. One that others can write to is not used, since it holds programs.
     """
     if not isinstance(max_bytes, int) or max_bytes < 0:
         raise ModelError(f"`max_bytes` must be a whole number that is not negative, not {max_bytes!r}.")
     try:
-        path = Path(folder or os.environ.get("JCRR_CACHE_DIR") or _user_cache() / "jcrr").expanduser()
+        path = Path(folder or os.environ.get("JCRR_CACHE_DIR") or user_cache() / "jcrr").expanduser()
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
-        _prune(path, max_bytes)
+        if exposed := open_to_others(path):
+            _refuse(path, exposed)
+            return None
+        prune(path, max_bytes)
+        remove_damaged(path)
     except (OSError, RuntimeError):
         return None
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
@@ -38,24 +41,12 @@ def enable_cache(
     return path
 
 
-def _user_cache() -> Path:
-    if sys.platform == "win32":
-        return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local")
-    if sys.platform == "darwin":
-        return Path.home() / "Library" / "Caches"
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-
-
-def _prune(path: Path, max_bytes: int) -> None:
-    """Only the cache's own entries are touched, whatever else the folder holds."""
-    entries = []
-    for file in path.glob("jit_*-" + "[0-9a-f]" * 64 + "-cache"):
-        with contextlib.suppress(OSError):
-            status = file.stat()
-            entries.append((max(status.st_atime, status.st_mtime), status.st_size, file))
-    total = 0
-    for _, size, file in sorted(entries, reverse=True):
-        total += size
-        if total > max_bytes:
-            with contextlib.suppress(OSError):
-                file.unlink()
+def _refuse(path: Path, exposed: Path) -> None:
+    if jax.config.jax_compilation_cache_dir == str(path):  # type: ignore[attr-defined]
+        compilation_cache.reset_cache()
+        jax.config.update("jax_compilation_cache_dir", None)
+    warn(
+        f"The cache {path} is not used, because other users can write to {exposed} and so could make you "
+        "run their code. Choose a folder of your own, as with JCRR_CACHE_DIR, or empty the cache and close "
+        "that folder to others (chmod go-w)."
+    )

@@ -28,7 +28,7 @@ def quick_options() -> dict[str, Any]:
 class Program:
     """A function that is compiled at its first call, and computes in double precision.
 
-    With `remember`, its trace is kept in the cache too, so its arguments must hold only jcrr's own types.
+    With `remember`, its trace is kept in the cache too, unless its arguments hold a user's code.
     `remember` is the table in which it looks up other functions.
     """
 

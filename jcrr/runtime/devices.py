@@ -7,7 +7,9 @@ import jax
 
 def cores() -> int:
     """The cores that this process may use. A study's workers are held to one by OMP_NUM_THREADS."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    from loky import cpu_count
+
+    count = cpu_count()  # within the affinity and a container's quota
     limit = os.environ.get("OMP_NUM_THREADS", "")
     return min(count, int(limit)) if limit.isdigit() and int(limit) else count
 

@@ -1,77 +1,149 @@
-"""Progress on standard error, for work that takes long enough to need it."""
+"""Progress on standard error or in a notebook, for work that takes long enough to need it."""
 
+import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
+from jcrr.display import printable
+
 PATIENCE = 2.0  # seconds of silence before progress appears
+REFRESH = 0.25  # seconds between a notebook's updates, of which its server allows only so many
 _showing = threading.Lock()
 
 
 @contextmanager
-def track(title: str, total: int | None = None, *, show: bool | None = None) -> Iterator[Callable[..., None]]:
+def track(
+    title: str, total: int | None = None, *, show: bool | None = None, done: int = 0
+) -> Iterator[Callable[..., None]]:
     """Yield `advance(steps=1, note="")`. With `show=None`, only a terminal or a notebook sees progress.
 
+    `done` steps were made before, and say nothing of the pace.
     Work inside tracked work shows none of its own.
     """
     if show is None:
-        show = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        show = _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
     if not show or not _showing.acquire(blocking=False):
         yield lambda steps=1, note="": None
         return
-    display = _Display(title, total)
-    timer = threading.Timer(PATIENCE, display.open)
+    progress = _Progress(title, total, done)
+    timer = threading.Timer(PATIENCE, progress.open)
     timer.daemon = True
     timer.start()
     try:
-        yield display.advance
+        yield progress.advance
     finally:
         timer.cancel()
         timer.join()
-        display.close()
         _showing.release()
+        if progress.view is not None:
+            progress.view.close()
 
 
-class _Display:
-    """A bar on a terminal; in a log file, a line for each note or each tenth of the work."""
+def time_left(elapsed: float, made: int, remaining: int) -> str:
+    """At the mean pace so far, in words."""
+    if made <= 0 or remaining <= 0:
+        return ""
+    seconds = max(elapsed * remaining / made, 1)
+    if seconds < 90:
+        return f"about {seconds:.0f} s left"
+    return f"about {seconds / 60:.0f} min left" if seconds < 90 * 60 else f"about {seconds / 3600:.1f} h left"
 
-    def __init__(self, title: str, total: int | None) -> None:
-        self.title, self.total, self.done, self.note = title, total, 0, ""
-        self.bar: Any = None
-        self.logged: object = None
+
+class _Progress:
+    def __init__(self, title: str, total: int | None, done: int) -> None:
+        self.title, self.total, self.done, self.note = title, total, done, ""
+        self.begun, self.done_before = time.monotonic(), done
+        self.view: _Bar | _Cell | _Log | None = None
 
     def open(self) -> None:
-        from rich import progress
         from rich.console import Console
 
-        bar = progress.Progress(
-            progress.TextColumn("{task.description}", markup=False),
-            progress.BarColumn(),
-            progress.TimeElapsedColumn(),
-            console=Console(stderr=True),
-            transient=True,
+        console = Console(stderr=True, force_jupyter=False)
+        self.view = (
+            _Cell() if _in_notebook() else _Bar(console, self.total) if console.is_terminal else _Log()
         )
-        self.task = bar.add_task(self.title, total=self.total)
-        if bar.console.is_terminal or bar.console.is_jupyter:
-            bar.start()
-        self.bar = bar
-        self.advance(0)
+        self.view.show(self)
 
     def advance(self, steps: int = 1, note: str = "") -> None:
         self.done, self.note = self.done + steps, note or self.note
-        if self.bar is None:
-            return
-        count = f" {self.done}/{self.total}" if self.total else ""
-        text = f"{self.title}{count}" + (f": {self.note}" if self.note else "")
-        stage = 10 * self.done // self.total if self.total else self.note
-        if self.bar.live.is_started:
-            self.bar.update(self.task, completed=self.done, description=text)
-        elif stage != self.logged:
-            self.logged = stage
-            print(text, file=sys.stderr, flush=True)
+        if self.view is not None:
+            self.view.show(self)
+
+    def __str__(self) -> str:
+        text = self.title + (f" {self.done}/{self.total}" if self.total else "")
+        text += f": {self.note}" if self.note else ""
+        elapsed = time.monotonic() - self.begun
+        left = time_left(elapsed, self.done - self.done_before, (self.total or 0) - self.done)
+        return printable(f"{text} ({left})" if left else text)
+
+
+class _Bar:
+    """On a terminal."""
+
+    def __init__(self, console: Any, total: int | None) -> None:
+        from rich import progress
+
+        self.bar = progress.Progress(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TimeElapsedColumn(),
+            console=console,
+            transient=True,
+            # Rich sends what is printed to the bar's stream, to keep it above the bar.
+            redirect_stdout=_streams_share_a_terminal(),
+        )
+        self.task = self.bar.add_task("", total=total)
+        self.bar.start()
+
+    def show(self, progress: _Progress) -> None:
+        self.bar.update(self.task, completed=progress.done, description=str(progress))
 
     def close(self) -> None:
-        if self.bar is not None and self.bar.live.is_started:
-            self.bar.stop()
+        self.bar.stop()
+
+
+class _Cell:
+    """In a notebook: one output that is rewritten, and so needs no widgets."""
+
+    def __init__(self) -> None:
+        self.output = import_module("IPython.display").display({"text/plain": ""}, raw=True, display_id=True)
+        self.due = 0.0
+
+    def show(self, progress: _Progress) -> None:
+        if time.monotonic() >= self.due:
+            self.due = time.monotonic() + REFRESH
+            self.output.update({"text/plain": str(progress)}, raw=True)
+
+    def close(self) -> None:
+        self.output.update({"text/plain": ""}, raw=True)
+
+
+class _Log:
+    """In a file: a line for each tenth of the work, or else for each note."""
+
+    stage: object = None
+
+    def show(self, progress: _Progress) -> None:
+        stage = 10 * progress.done // progress.total if progress.total else progress.note
+        if stage != self.stage:
+            self.stage = stage
+            print(progress, file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        """The lines stay."""
+
+
+def _in_notebook() -> bool:
+    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
+
+
+def _streams_share_a_terminal() -> bool:
+    try:
+        return sys.stdout.isatty() and os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+    except (AttributeError, OSError, ValueError):
+        return False

@@ -1,12 +1,14 @@
 """What happens in a worker process, local or Dask. Nothing here may start JAX or load BLAS."""
 
+import math
 import os
 import pickle
 import sys
 import threading
 import time
+import uuid
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -26,6 +28,7 @@ ONE_THREAD = dict.fromkeys(
     "1",
 )
 
+_INTERPRETER = uuid.uuid4().hex  # process ids repeat between machines
 _turn = threading.Lock()
 _process: dict[str, Any] = {}
 
@@ -35,6 +38,7 @@ class Parcel(NamedTuple):
 
     pickled: bytes
     x64: bool
+    driver: tuple[str, int]
 
 
 def pack(function: Callable[[Any], Any]) -> Parcel:
@@ -46,18 +50,30 @@ def pack(function: Callable[[Any], Any]) -> Parcel:
             "Open files, locks and connections inside it, not outside."
         ) from error
     jax = sys.modules.get("jax")
-    return Parcel(pickled, jax is not None and bool(jax.config.jax_enable_x64))
+    return Parcel(pickled, jax is not None and bool(jax.config.jax_enable_x64), _this_process())
+
+
+def _this_process() -> tuple[str, int]:
+    return _INTERPRETER, os.getpid()
 
 
 def start_local(parcel: Parcel) -> None:
+    from loky import process_executor
+
+    # Given psutil, loky replaces a worker that has grown by 300 MB, and all its compiled programs are lost.
+    process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
     _process["delivered"] = parcel
-    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
+    threading.Thread(target=_end_with, args=(parcel.driver[1],), daemon=True).start()
 
 
 def _end_with(driver: int) -> None:
     """A driver that is killed cannot stop its workers, which would wait for ever."""
-    while os.getppid() == driver:
-        time.sleep(0.5)
+    import psutil
+
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(driver)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
     os._exit(1)
 
 
@@ -72,17 +88,19 @@ def run_on_dask(parcel: Parcel, item: Any) -> tuple[Any, list[str]]:
     # Warning filters and the global random generators belong to the process, so its threads take turns.
     with _turn:
         if "doubts" not in _process:
-            _process["doubts"] = _limit_threads(get_worker().state.nthreads)
+            _process["doubts"] = _limit_threads(get_worker().state.nthreads, parcel.driver == _this_process())
         return _call(parcel, item), _process["doubts"]
 
 
-def _limit_threads(task_threads: int) -> list[str]:
+def _limit_threads(task_threads: int, is_driver: bool) -> list[str]:
     doubts = []
     if task_threads > 1:
         doubts.append(
             "A Dask worker has several threads but runs one of these tasks at a time. "
             "Start a process for each core, with one thread each."
         )
+    if is_driver:
+        return doubts  # a limit would outlast the study, and hold the user's later work to one core
     bridge = sys.modules.get("jax._src.xla_bridge")
     jax_is_running = getattr(bridge, "backends_are_initialized", bool)()
     too_late = {"PJRT_NPROC": jax_is_running, "OMP_NUM_THREADS": "numpy" in sys.modules}

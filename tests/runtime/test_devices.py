@@ -68,8 +68,7 @@ SHARDED = """
 import numpy as np, jcrr
 from histories import random_data
 from jcrr.inference.optimiser import batch, newton
-from jcrr.inference.optimiser.refit import Refitter
-from jcrr.inference.refit import Replicate
+from jcrr.inference.optimiser.refit import Refitter, Replicate
 
 fit = jcrr.fit(jcrr.Model(random_data(1, size=200), phi="~ sex"))
 jitted, used = batch.search_program.jitted, []

@@ -31,7 +31,7 @@ LOOPBACK = {
 
 DRIVER = """
 import pathlib, sys, time, numpy as np, jcrr
-from jcrr.simulation.studies.replicate import replicate_seed
+from jcrr.simulation.study.replicate import replicate_seed
 
 store = pathlib.Path(sys.argv[1])
 

@@ -12,7 +12,8 @@ import pytest
 
 import jcrr
 from jcrr.simulation.study.fingerprint import fingerprint
-from jcrr.simulation.study.store import header, open_store
+from jcrr.simulation.study.identity import header
+from jcrr.simulation.study.store import open_store
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "study-v1.jsonl"
 
@@ -101,7 +102,6 @@ def test_a_folder_is_no_store(tmp_path):
         run(tmp_path)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="stores are not locked on Windows")
 def test_a_store_serves_one_study_at_a_time(store):
     with open_store(store, header(halves, [{}], 5)), pytest.raises(jcrr.StorageError, match="in use"):
         run(store)
@@ -145,7 +145,7 @@ def test_the_fingerprint_is_the_same_in_every_process(tmp_path):
     script = """
 import dataclasses, jax, numpy as np, pandas as pd, helpers
 from scipy import stats
-from jcrr.simulation.studies.fingerprint import fingerprint
+from jcrr.simulation.study.fingerprint import fingerprint
 @dataclasses.dataclass
 class Plan:
     names: set

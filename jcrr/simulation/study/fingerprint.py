@@ -4,7 +4,6 @@ A pickle would not do: its bytes change with file names, line numbers and the or
 """
 
 import dataclasses
-import dis
 import functools
 import hashlib
 import inspect
@@ -22,40 +21,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jcrr.runtime.code_digest import captured, nested_code
+
 GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+# jcrr's own objects count by what a user sees of them: what was stated, and what jcrr computed from that.
+# Stores hold digests of these attributes, so the lists must never change.
+PUBLIC = {
+    "Model": (("data", "specification"), ("parameter_names", "grid")),
+    "Fit": (("model",), ("theta", "sp", "c_hat")),
+    "Bootstrap": (("fit", "method", "reselect", "smoothing_bias", "seed"), ("draws",)),
+    "Posterior": (("model", "prior_only", "seed"), ("draws", "sds")),
+    "Ranking": (("fits", "criterion"), ("columns", "values")),
+}
 
 
-def fingerprint(value: object, *, source: bool = False) -> str:
+def fingerprint(value: object, *, source: bool = False, computed: bool = True) -> str:
     """Digest `value`. The user's own functions count by their code, and installed ones by their name.
 
     Code is taken as bytecode, which is what runs and has no comments, or with `source` as its text,
-    which outlasts a version of Python.
+    which outlasts a version of Python. Without `computed`, estimates and the reader's notes are left out.
     """
-    return _Digester(source).digest(value)
-
-
-def captured(function: FunctionType) -> dict[str, Any]:
-    """The global and enclosing variables that a function reads."""
-    names = {
-        instruction.argval
-        for code in _nested(function.__code__)
-        for instruction in dis.get_instructions(code)
-        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME")
-    }
-    found = {name: function.__globals__[name] for name in sorted(names & function.__globals__.keys())}
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        try:
-            found[name] = cell.cell_contents
-        except ValueError:  # not assigned yet
-            continue
-    return found
-
-
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
+    return _Digester(source, computed).digest(value)
 
 
 @functools.cache
@@ -72,8 +58,8 @@ def _is_installed(module: str | None) -> bool:
 
 
 class _Digester:
-    def __init__(self, source: bool) -> None:
-        self.source = source
+    def __init__(self, source: bool, computed: bool) -> None:
+        self.source, self.computed = source, computed
         # Holding each value keeps its id from being used again.
         self.known: dict[int, tuple[object, str]] = {}
 
@@ -92,6 +78,13 @@ class _Digester:
 
     def parts(self, value: Any) -> list[Any]:
         """What makes `value` what it is: bytes, and values that are digested in turn."""
+        if name := _own_class(value, *PUBLIC):
+            stated, computed = PUBLIC[name]
+            return [type(value), *(getattr(value, each) for each in stated + computed * self.computed)]
+        if _own_class(value, "Specification"):
+            # An option that a later version adds is None, False or empty where it is not used.
+            given = value.arguments().items()
+            return sorted((k, v) for k, v in given if v is not None and v is not False and v != {})
         match value:
             case bytes():
                 return [value]
@@ -130,7 +123,21 @@ class _Digester:
                 members = vars(value).items()
                 own = {k: v for k, v in members if inspect.isfunction(v) or not k.startswith(("__", "_abc_"))}
                 return [value.__bases__, own]
+        if dataclasses.is_dataclass(value) and not (callable(value) and hasattr(value, "__wrapped__")):
+            return [type(value), *self.fields(value)]
         return _object_parts(value)
+
+    def fields(self, value: Any) -> Iterator[Any]:
+        """A field with `metadata={"added": True}` is newer than some stores, so it counts only when used."""
+        for field in dataclasses.fields(value):
+            member = getattr(value, field.name, None)
+            if field.metadata.get("added"):
+                factory = field.default_factory
+                default = field.default if factory is dataclasses.MISSING else factory()
+                if self.digest(member) != self.digest(default):
+                    yield field.name, member
+            elif self.computed or not (field.name == "notes" and _own_class(value, "Encounters")):
+                yield member
 
     def function_parts(self, function: FunctionType) -> list[Any]:
         module = function.__globals__.get("__name__")
@@ -139,7 +146,7 @@ class _Digester:
             inner = [value for value in captured(function).values() if _is_users_function(value)]
             return [str(module).partition(".")[0], function.__qualname__, inner]
         code, variables = function.__code__, captured(function)
-        attributes = sorted({name for inner in _nested(code) for name in inner.co_names})
+        attributes = sorted({name for inner in nested_code(code) for name in inner.co_names})
         used = [_used(value, attributes, set()) for value in variables.values()]
         defaults = [function.__defaults__, function.__kwdefaults__]
         if self.source:
@@ -149,6 +156,12 @@ class _Digester:
                 pass  # typed at a prompt, so the bytecode is all there is
         arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
         return [code, arguments, defaults, used]
+
+
+def _own_class(value: object, *names: str) -> str | None:
+    """Which of these classes of jcrr the value has. Importing them to ask would start JAX in every study."""
+    own = (kind.__name__ for kind in type(value).__mro__ if str(kind.__module__).startswith("jcrr."))
+    return next((name for name in own if name in names), None)
 
 
 def _is_users_function(value: object) -> bool:
@@ -170,8 +183,6 @@ def _object_parts(value: Any) -> list[Any]:
         return [kind]
     if callable(value) and hasattr(value, "__wrapped__"):
         return [kind, value.__wrapped__]
-    if dataclasses.is_dataclass(value):
-        return [kind, *(getattr(value, field.name, None) for field in dataclasses.fields(value))]
     if kind.__name__ == "ArrayImpl":
         return [np.asarray(value)]
     try:

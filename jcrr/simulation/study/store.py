@@ -2,36 +2,22 @@
 
 import json
 import os
-import sys
+import shutil
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
-from jcrr._version import __version__
 from jcrr.errors import StorageError, warn
-from jcrr.simulation.study.fingerprint import fingerprint
+from jcrr.runtime.atomic_write import draft_of
+from jcrr.runtime.executors import Lost, Results
+from jcrr.simulation.study.identity import VERSION, are_alike, compare_headers, spot_checks
 from jcrr.simulation.study.replicate import ERROR, NOT_CONVERGED, OK, Outcome, replicate_seed
 
-VERSION = 1
 OPENING = b'{"format": "jcrr-study"'
 LONGEST_HEADER = 2**16  # bytes
 SYNC_EVERY = 1.0  # seconds
-
-
-def header(function: Callable[..., Any], scenarios: Sequence[Mapping[str, Any]], seed: int) -> dict[str, Any]:
-    """What tells one study from another. The number of replicates is no part of it."""
-    parts = {"function": function, "scenarios": [dict(sorted(each.items())) for each in scenarios]}
-    return {
-        "format": "jcrr-study",
-        "version": VERSION,
-        "jcrr": __version__,
-        "python": sys.implementation.cache_tag,
-        "seed": seed,
-        "bytecode": {name: fingerprint(part) for name, part in parts.items()},
-        "source": {name: fingerprint(part, source=True) for name, part in parts.items()},
-    }
 
 
 @contextmanager
@@ -42,14 +28,28 @@ def open_store(path: str | os.PathLike[str], study: dict[str, Any]) -> Iterator[
     path = Path(path).expanduser()
     with _reporting(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        file = path.open("a+b")
-    try:
-        store = Store(path, file, study)
+        path.open("a+b").close()
+    with _locked(path), closing(Store(path, study)) as store:
+        store.begin()
         yield store
         store.sync()
-    finally:
-        with _reporting(path):
-            file.close()
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    from filelock import FileLock, Timeout
+
+    real = path.resolve()
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(FileLock(real.with_name(f".{real.name}.lock"), timeout=0))
+        except Timeout:
+            raise StorageError(
+                f"The store {path} is in use by a running study. Wait for it, or stop it."
+            ) from None
+        except (OSError, NotImplementedError):
+            pass  # some network file systems have no locks; a replicate stored twice is read once
+        yield
 
 
 @contextmanager
@@ -64,37 +64,31 @@ def _reporting(path: Path) -> Iterator[None]:
 
 
 class Store:
-    """Read all of `stored()` before the first `add`."""
+    """Call `confirm`, and read all of `stored()`, before the first `add`."""
 
-    def __init__(self, path: Path, file: BinaryIO, study: dict[str, Any]) -> None:
+    def __init__(self, path: Path, study: dict[str, Any]) -> None:
         self.path = path
-        self.file = file
         self.study = study
         self.synced = time.monotonic()
-        self._lock()
+        self.doubts: list[str] = []
         with _reporting(path):
-            file.seek(0)
-            line = file.readline(LONGEST_HEADER)
-            if not line.endswith(b"\n") and OPENING.startswith(line[: len(OPENING)]) and not file.read(1):
+            self.file = path.open("a+b")
+
+    def begin(self) -> None:
+        with _reporting(self.path):
+            self.file.seek(0)
+            line = self.file.readline(LONGEST_HEADER)
+            is_cut = not line.endswith(b"\n") and OPENING.startswith(line[: len(OPENING)])
+            if is_cut and not self.file.read(1):
                 # New, or killed before its header was whole.
-                file.truncate(0)
-                self._write(study)
+                self.file.truncate(0)
+                self._write(self.study)
             else:
                 self._check(line)
 
-    def _lock(self) -> None:
-        if sys.platform == "win32":
-            return
-        import fcntl
-
-        try:
-            fcntl.flock(self.file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise StorageError(
-                f"The store {self.path} is in use by a running study. Wait for it, or stop it."
-            ) from None
-        except OSError:
-            pass  # some network file systems have no locks; a replicate stored twice is read once
+    def close(self) -> None:
+        with _reporting(self.path):
+            self.file.close()
 
     def _check(self, line: bytes) -> None:
         try:
@@ -108,28 +102,58 @@ class Store:
                 f"The store {self.path} has format version {found.get('version')}, and this jcrr reads "
                 f"version {VERSION}. Upgrade jcrr, or choose another path."
             )
-        basis = "bytecode" if found.get("python") == self.study["python"] else "source"
-        digests = found[basis] if isinstance(found.get(basis), dict) else {}
-        same = {name: digests.get(name) == digest for name, digest in self.study[basis].items()}
-        differences = {
-            f"its seed is {found.get('seed')}": found.get("seed") != self.study["seed"],
-            "its scenarios differ": not same["scenarios"],
-            "its replicate function differs, in its code or in a value that it uses": not same["function"],
-        }
-        if reasons := [reason for reason, differs in differences.items() if differs]:
-            raise StorageError(
-                f"The store {self.path} belongs to another study: {'; '.join(reasons)}. "
-                "Choose another path, or delete the file to start again."
-            )
+        reasons, self.doubts = compare_headers(found, self.study)
+        if reasons:
+            raise StorageError(self._refusal(reasons))
         if found.get("jcrr") != self.study["jcrr"]:
             warn(
                 f"The store {self.path} was begun with jcrr {found.get('jcrr')}, and this is "
                 f"{self.study['jcrr']}. Its replicates are kept; delete it to compute them again."
             )
+        self.study = self.study | {"jcrr": found.get("jcrr")}
+
+    def _refusal(self, reasons: list[str]) -> str:
+        return (
+            f"The store {self.path} belongs to another study: {'; '.join(reasons)}. "
+            "Choose another path, or delete the file to start again."
+        )
+
+    def confirm(self, run: Callable[[Iterable[tuple[int, int]], int], Results], scenarios: int) -> None:
+        """Where the digests leave a doubt, `run` some stored replicates again, and note the new ones."""
+        if not self.doubts:
+            return
+        expected = spot_checks(self.stored())
+        if any(scenario >= scenarios for scenario, _ in expected):
+            raise StorageError(self._refusal(["it has more scenarios"]))
+        with closing(run(expected, len(expected))) as results:
+            for key, outcome in results:
+                if isinstance(outcome, Lost):
+                    raise StorageError(
+                        f"A worker died while it checked a replicate of the store {self.path}, perhaps "
+                        "for lack of memory. Run the study again with fewer workers."
+                    )
+                if not are_alike(expected[key], outcome):
+                    raise StorageError(
+                        f"{self._refusal(self.doubts)} Replicate {key[1]} of scenario {key[0]} was run "
+                        "again, and came out differently. If you are sure that the study is the same, run "
+                        "one replicate into a new store, and append to it all lines of this one but the "
+                        "first."
+                    )
+        with _reporting(self.path):
+            with draft_of(self.path) as draft, self.file:
+                draft.write(json.dumps(self.study).encode() + b"\n")
+                self._skip_header()
+                shutil.copyfileobj(self.file, draft)
+            self.file = self.path.open("a+b")
+
+    def _skip_header(self) -> None:
+        self.file.seek(0)
+        self.file.readline()
 
     def stored(self) -> Iterator[Outcome]:
         """Yield the finished replicates, and cut off a last line that a kill left unfinished."""
         with _reporting(self.path):
+            self._skip_header()
             for number, line in enumerate(self.file, start=2):
                 if not line.endswith(b"\n"):
                     self.file.truncate(self.file.tell() - len(line))

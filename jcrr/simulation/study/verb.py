@@ -4,19 +4,22 @@ import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from jcrr.arguments import check_count
 from jcrr.errors import JcrrError, warn
+from jcrr.runtime.code_digest import captured
 from jcrr.runtime.executors import Lost, Results, map_locally, map_on_cluster
 from jcrr.runtime.progress import track
-from jcrr.simulation.study.fingerprint import GENERATORS, captured
+from jcrr.simulation.study.fingerprint import GENERATORS
+from jcrr.simulation.study.identity import header
 from jcrr.simulation.study.ledger import Ledger
 from jcrr.simulation.study.replicate import ERROR, NOT_CONVERGED, OK, Outcome, Runner, replicate_seed
 from jcrr.simulation.study.scenarios import expand, labels
-from jcrr.simulation.study.store import header, open_store
+from jcrr.simulation.study.store import open_store
 
 MOST_REPLICATES = 100_000_000  # over all scenarios
 DIED = "The worker process died while it ran this replicate, perhaps for lack of memory."
@@ -58,15 +61,17 @@ def study(
         raise JcrrError(f"A study has at most {MOST_REPLICATES:,} replicates in all. Ask for fewer.")
     _check_function(replicate, settings)
     table = Ledger(labels(settings), replicates)
+    run = partial(_run, Runner(replicate, settings, seed), workers, client)
     with ExitStack() as stack:
         kept = None
         if store is not None:
             kept = stack.enter_context(open_store(store, header(replicate, settings, seed)))
+            kept.confirm(run, len(settings))
             for outcome in kept.stored():
                 table.add(outcome)
-        advance = stack.enter_context(track("Replicates", table.done.size, show=progress))
-        advance(int(table.done.sum()))
-        results = _run(Runner(replicate, settings, seed), table, workers, client)
+        done = int(table.done.sum())
+        advance = stack.enter_context(track("Replicates", table.done.size, show=progress, done=done))
+        results = run(table.missing(), table.done.size - done)
         for (scenario, number), outcome in stack.enter_context(closing(results)):
             if isinstance(outcome, Lost):
                 # Not stored, so that a rerun with more memory tries it again.
@@ -106,18 +111,19 @@ def _check_function(replicate: Any, settings: list[dict[str, Any]]) -> None:
             ) from None
 
 
-def _run(runner: Runner, table: Ledger, workers: int | None, client: Any) -> Results[tuple[int, int]]:
-    remaining = int((~table.done).sum())
-    if not remaining:
+def _run(
+    runner: Runner, workers: int | None, client: Any, keys: Iterable[tuple[int, int]], count: int
+) -> Results[tuple[int, int]]:
+    if not count:
         return
     if client is not None:
-        yield from map_on_cluster(runner, table.missing(), client)
+        yield from map_on_cluster(runner, keys, client)
     elif workers == 0:
-        yield from ((key, runner(key)) for key in table.missing())
+        yield from ((key, runner(key)) for key in keys)
     else:
         from loky import cpu_count
 
-        yield from map_locally(runner, table.missing(), min(int(workers or cpu_count()), remaining))
+        yield from map_locally(runner, keys, min(int(workers or cpu_count()), count))
 
 
 def _report_failures(frame: pd.DataFrame) -> None:
