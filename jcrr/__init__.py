@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from jcrr.data.read import read
     from jcrr.inference.fit import fit
     from jcrr.inference.sample import sample
+    from jcrr.model.families.user import Family
     from jcrr.model.model import Model
     from jcrr.model.processes.ar1 import AR1
     from jcrr.model.processes.wiener import Wiener
@@ -39,6 +40,7 @@ __all__ = [
     "DataError",
     "Design",
     "Encounters",
+    "Family",
     "Fit",
     "JcrrError",
     "JcrrWarning",
@@ -74,6 +76,7 @@ _HOMES = {
     "read": "data.read",
     "Encounters": "data.encounters",
     "Model": "model.model",
+    "Family": "model.families.user",
     "AR1": "model.processes.ar1",
     "Wiener": "model.processes.wiener",
     "fit": "inference.fit",

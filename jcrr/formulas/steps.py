@@ -1,7 +1,7 @@
 """The variables that formulas use, for any set of histories and occasions."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -29,13 +29,9 @@ class Variables:
         }
         self._coded: dict[str, tuple[np.ndarray, Value]] = {}
 
-    def check(self, owner: str, names: Iterable[str]) -> None:
-        """Refuse names that the formula of `owner` cannot use."""
-        built_in = [
-            *BUILT_IN,
-            *(["state"] if self.data.state_names else []),
-            *(["to"] if owner == "psi" else []),
-        ]
+    def check(self, owner: str, names: Iterable[str], hidden: Iterable[str] = ()) -> None:
+        """Refuse names that the formula of `owner` cannot use. It may use its own `hidden` variables."""
+        built_in = list(dict.fromkeys([*BUILT_IN, *(["state"] if self.data.state_names else []), *hidden]))
         for name in names:
             if name in built_in and name in self.covariates:
                 hint = ', or read it with `age="age"` if it is the age at marking' if name == "age" else ""
@@ -99,18 +95,23 @@ class Steps:
     variables: Variables
     history: np.ndarray
     interval: np.ndarray
-    at_end: bool = False
+    at_end: Any = False
+    """For all the steps, or an array with a value for each."""
 
     def __len__(self) -> int:
         return len(self.history)
 
     def __getitem__(self, rows: Any) -> "Steps":
-        return replace(self, history=self.history[rows], interval=self.interval[rows])
+        at_end = self.at_end[rows] if np.ndim(self.at_end) else self.at_end
+        return Steps(self.variables, self.history[rows], self.interval[rows], at_end)
 
     @staticmethod
     def join(parts: list["Steps"]) -> "Steps":
         history = np.concatenate([part.history for part in parts])
-        return replace(parts[0], history=history, interval=np.concatenate([part.interval for part in parts]))
+        at_end = parts[0].at_end
+        if any(np.ndim(part.at_end) or part.at_end != at_end for part in parts):
+            at_end = np.concatenate([np.broadcast_to(part.at_end, len(part)) for part in parts])
+        return Steps(parts[0].variables, history, np.concatenate([part.interval for part in parts]), at_end)
 
     @property
     def occasion(self) -> np.ndarray:
@@ -188,5 +189,15 @@ def _levels(levels: Iterable[object]) -> pd.Categorical:
 def describe_history(data: Encounters, history: int) -> str:
     if data.ids is not None:
         return f"animal {data.ids[history]}"
-    events = "".join(map(str, data.events[history, :60])) + ("..." if data.n_occasions > 60 else "")
-    return f"history {history + 1} ({events})"
+    return f"history {history + 1} ({spell(data, history)})"
+
+
+def spell(data: Encounters, history: int) -> str:
+    """A history's events, with the names of its states."""
+    symbols = [str(event) for event in data.events[history, :60]]
+    if data.states is not None:
+        for at in np.flatnonzero(data.events[history, :60] != 0):
+            state = data.states[history, at]
+            symbols[at] = data.state_names[state] if state >= 0 else "?" if symbols[at] == "1" else "dead"
+    separator = " " if max(map(len, symbols)) > 1 else ""
+    return separator.join(symbols) + ("..." if data.n_occasions > 60 else "")

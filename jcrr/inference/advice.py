@@ -79,7 +79,7 @@ def _cause(fit: Fit, found: Estimate) -> str:
     if owner.link in ("log", "identity"):
         remedy = "Use the logit, or fix that cell."
         return f"`{name}` takes the rate to 0 or 1, where the {owner.link} link ends. {remedy}"
-    if owner.name in ("mean", "rate"):
+    if owner.parameter.in_process and owner.name in ("mean", "rate"):
         return f"`{name}` is still moving. If `rate` is near 0, there is no mean to return to: use `Wiener`."
     if found.optimum.converged:
         return f"the search stopped at a saddle, along `{name}`. Raise `starts`, or simplify that term."

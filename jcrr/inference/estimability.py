@@ -56,7 +56,7 @@ def redundant_directions(problem: Problem) -> np.ndarray:
     z, free = problem.start.copy(), np.flatnonzero(~model.penalised)
     for predictor in model.predictors.values():
         count = len(predictor.design.names)
-        size = (0.3 if predictor.is_probability else 0.02) * (
+        size = (0.02 if predictor.parameter.in_process else 0.3) * (
             0.5 if predictor.link in ("log", "identity") else 1
         )
         z[predictor.columns] += size * random.uniform(-1, 1, count) * np.sqrt(3 / max(count, 1))

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from jcrr.errors import ModelError
-from jcrr.formulas.steps import describe_history
 from jcrr.inference import quadrature_check
 from jcrr.inference.optimiser import batch, newton
 from jcrr.inference.optimiser.newton import Optimum
@@ -16,12 +14,11 @@ from jcrr.inference.optimiser.spectrum import Spectrum
 from jcrr.inference.smoothing import reml
 from jcrr.inference.smoothing.grid_search import search
 from jcrr.likelihood.links import is_possible
-from jcrr.model.model import Model
+from jcrr.model.impossible_histories import refuse_impossible
 from jcrr.model.problem import Problem
 from jcrr.results.selection import Selection
 
 AGREE = 0.01  # of the penalised log-likelihood, for two starts to have found the same maximum
-MULTISTATE_STARTS = 10
 REGRIDS = 8
 CRAWLING = 200  # grid points past which refitting goes on only while it cuts the error
 
@@ -42,10 +39,6 @@ class Estimate:
         return self.optimum.converged and self.settled
 
 
-def usual_starts(model: Model) -> int:
-    return MULTISTATE_STARTS if "psi" in model.predictors else 1
-
-
 def quietly(steps: int = 1, note: str = "") -> None:
     """Progress that no one is shown."""
 
@@ -64,7 +57,10 @@ def estimate(
     advance(note="compiling")
     point = problem.point(problem.start if z is None else z)
     if not is_possible(point.loglik):
-        _refuse_impossible(problem, point.z)
+        model = problem.model
+        refuse_impossible(
+            model.data, model.family, np.where(problem.animals > 0, problem.log_histories(point.z), 0)
+        )
     advance(note="maximising")
     found = Estimate(
         problem, *reml.select(problem, point, reml.first_guess(problem, point) if sp is None else sp, advance)
@@ -102,7 +98,7 @@ def _restart(found: Estimate, starts: int, seed: int, advance: Callable[..., Non
     penalty = problem.penalty(found.sp)
     spread = np.zeros(len(problem.start))
     for predictor in problem.model.predictors.values():
-        bounded = predictor.link in ("log", "identity") or not predictor.is_probability
+        bounded = predictor.link in ("log", "identity") or predictor.parameter.in_process
         spread[predictor.columns] = (0.2 if bounded else 1.0) / np.sqrt(max(len(predictor.design.names), 1))
     spread[problem.model.penalised] = 0
     whitening = Spectrum.of(problem.point(problem.start).information, penalty).whitening(floor=1.0)
@@ -139,13 +135,3 @@ def _regrid(found: Estimate, advance: Callable[..., None]) -> Estimate:
         optimum, sp, settled = reml.select(problem, problem.point(z), found.sp, advance)
         found = replace(found, problem=problem, optimum=optimum, sp=sp, settled=settled)
     return replace(found, grid_error=error)
-
-
-def _refuse_impossible(problem: Problem, z: np.ndarray) -> None:
-    impossible = ~is_possible(problem.log_histories(z)) & (problem.animals > 0)
-    animal = describe_history(problem.model.data, int(impossible.argmax()))
-    others = f", and so have {impossible.sum() - 1} others" if impossible.sum() > 1 else ""
-    raise ModelError(
-        f"Under this model {animal} has probability 0{others}. A rate that is fixed at 0 or 1 rules it out, "
-        "or a covariate has a wild value. Free the rate, or correct the history."
-    )

@@ -11,7 +11,7 @@ from jcrr.arguments import check_c_hat, check_count
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.inference import advice
 from jcrr.inference.estimability import precision_at, with_idle
-from jcrr.inference.estimation import Estimate, estimate, usual_starts
+from jcrr.inference.estimation import Estimate, estimate
 from jcrr.inference.smoothing import reml
 from jcrr.model.model import Model
 from jcrr.model.problem import Problem
@@ -42,15 +42,15 @@ def fit(
     `smoothing` chooses each `sp` that the formulas leave open: "reml", or "aic" or "cv" over `sp_grid`, which
     is one list for all the smooths or a mapping from their names to lists. Cross-validation leaves out each
     release row of an array, and otherwise each of `folds` (10) folds of the animals; with `holdout`, it
-    leaves out that share of them, `folds` times. `c_hat` is the overdispersion. `starts` is 10 with states,
-    and else 1. `seed` sets the folds and the starts.
+    leaves out that share of them, `folds` times. `c_hat` is the overdispersion. `starts` is 10 with states
+    or a family of your own, and else 1. `seed` sets the folds and the starts.
     """
     if not isinstance(model, Model):
         raise ModelError(
             f"`fit` takes a `jcrr.Model`, not `{type(model).__name__}`. Write `jcrr.fit(jcrr.Model(data))`."
         )
     if starts is None:
-        starts = usual_starts(model)
+        starts = model.family.starts
     selection = Selection(smoothing, sp_grid, Selection.folds if folds is None else folds, holdout, seed)
     _check(selection, c_hat, starts)
     for name, given in (("folds", folds), ("holdout", holdout)):

@@ -9,7 +9,7 @@ import numpy as np
 
 from jcrr.arguments import check_count, refusal_of
 from jcrr.errors import ModelError, warn
-from jcrr.inference.estimation import estimate, usual_starts
+from jcrr.inference.estimation import estimate
 from jcrr.inference.nuts import diagnostics, grids
 from jcrr.inference.nuts.approximation import Approximation
 from jcrr.inference.nuts.chains import Runner
@@ -108,7 +108,7 @@ def _start(model: Model, fitted: Fit | None, seed: int) -> tuple[Problem, np.nda
     if fitted is not None:
         return Problem(model), fitted.point.z, fitted.sp
 
-    found = estimate(Problem(model), Selection(seed=seed), starts=usual_starts(model))
+    found = estimate(Problem(model), Selection(seed=seed), starts=model.family.starts)
     return found.problem, found.optimum.point.z, found.sp
 
 

@@ -1,12 +1,15 @@
 """The likelihood as a function of rates, for models that formulas cannot state."""
 
-import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jcrr.likelihood.links import is_possible, safe_log
-from jcrr.likelihood.plain import ALIVE, LogRates, forward
+from jcrr.likelihood import recapture
+from jcrr.likelihood.hidden_markov import backwards
+from jcrr.likelihood.links import is_possible
+
+ALIVE = 1
+IS_ALIVE = True, False, False
 
 
 def log_histories(
@@ -24,11 +27,17 @@ def log_histories(
     first = alive.argmax(axis=1)[:, None]
     last = shape[1] - alive[:, ::-1].argmax(axis=1)[:, None]
     followed = (interval >= first) & ~(jnp.broadcast_to(removed, shape[:1])[:, None] & (interval >= last))
-    rates = [jnp.asarray(rate, jnp.result_type(float)) for rate in (phi, p, r)]
-    logs = [jnp.broadcast_to(safe_log(x), shape)[..., None] for rate in rates for x in (rate, 1 - rate)]
-    stay = jnp.zeros((1, 1), rates[0].dtype)
-    each = jax.vmap(lambda *history: forward(stay[0], *history, lambda _: stay))  # type: ignore[call-arg]
-    return or_minus_infinity(each(events[:, 1:], followed, LogRates(*logs)))
+    rates = [jnp.broadcast_to(jnp.asarray(rate, jnp.result_type(float)), shape).T for rate in (phi, p, r)]
+
+    def step(rest: Array, now: tuple[Array, ...]) -> tuple[Array, Array]:
+        event, phi, p, r = now
+        seen = jnp.take_along_axis(recapture.see(jnp, p[:, None]), event[:, None, None], axis=2)[..., 0]
+        terms = recapture.move(jnp, phi[:, None], r[:, None]) * (seen[:, None] * rest)
+        return terms[:, None], jnp.zeros_like(phi)
+
+    ones = jnp.ones((shape[0], 1, len(IS_ALIVE)), rates[0].dtype)
+    rest = backwards(step, (events[:, 1:].T, *rates), followed.T, ones, IS_ALIVE)
+    return or_minus_infinity(rest.log_total(ones.at[..., 1:].set(0.0), IS_ALIVE))
 
 
 def or_minus_infinity(log_probability: Array) -> Array:

@@ -6,18 +6,15 @@ recursion, for the gradient of every node, and so far less time than automatic d
 """
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jcrr.likelihood import passes
-from jcrr.likelihood.passes import ARRIVE, DIE, REPORT, SURVIVE, Rest, Visits
+from jcrr.likelihood.passes import ARRIVE, DIE, REPORT, SURVIVE, Layout, Rest, Visits
 from jcrr.likelihood.tables import add_at, by_cell, cross, gram, pick, sum_by
-
-if TYPE_CHECKING:
-    from jcrr.likelihood.segments import Segments
 
 BLOCK = 32
 
@@ -31,10 +28,10 @@ class Scores(NamedTuple):
     """The Jacobian of each kind's matrix N."""
 
 
-def derivatives(kernel: "Segments", z: Array, counts: Array) -> tuple[Array, Array, Array]:
-    eta = kernel.predictors(kernel.matrix @ z)
-    designs = kernel.predictors(kernel.matrix)
-    rest = passes.backwards(kernel, *kernel.factors(eta))
+def derivatives(
+    kernel: Layout, eta: tuple[Array, ...], designs: tuple[Array, ...], rest: Rest, counts: Array
+) -> tuple[Array, Array, Array]:
+    """`eta` and `designs` are for the recorded values' table, the hidden values' table and the moves."""
     visits = passes.forwards(kernel, rest, counts)
     known, hidden, moments = visits.expected
     slopes, bends = kernel.table.slopes(eta[0])
@@ -47,7 +44,7 @@ def derivatives(kernel: "Segments", z: Array, counts: Array) -> tuple[Array, Arr
 
         return jax.jvp(both, (eta[2],), (jnp.broadcast_to(direction, eta[2].shape),))[1]
 
-    local, local_bends = jax.vmap(along, out_axes=-1)(jnp.eye(eta[2].shape[1], dtype=z.dtype))
+    local, local_bends = jax.vmap(along, out_axes=-1)(jnp.eye(eta[2].shape[1], dtype=counts.dtype))
     natural = local.reshape(len(local), -1, local.shape[-1]) @ designs[2]
     gradient = cross(by_cell(known[:, None] * slopes)[..., None], designs[0])[0]
     gradient += (
@@ -93,7 +90,7 @@ class Local(NamedTuple):
     """The node's visits times the slopes of arriving, of surviving and of dying."""
 
 
-def _sweep(kernel: "Segments", rest: Rest, visits: Visits, scores: Scores) -> tuple[Sweep, Array]:
+def _sweep(kernel: Layout, rest: Rest, visits: Visits, scores: Scores) -> tuple[Sweep, Array]:
     """The sweep, and the gradient of each leap's log-probability."""
     features, landings, nodes, leaps = kernel.dynamics.features, kernel.landings, kernel.nodes, kernel.leaps
     factors = passes.all_factors(kernel)
@@ -184,7 +181,7 @@ def _blocks(tree: Any) -> Any:
     return jax.tree.map(lambda array: array.reshape(-1, math.gcd(len(array), BLOCK), *array.shape[1:]), tree)
 
 
-def _fourth_moments(kernel: "Segments", rest: Rest, visits: Visits) -> Float[Array, "kind pair pair"]:
+def _fourth_moments(kernel: Layout, rest: Rest, visits: Visits) -> Float[Array, "kind pair pair"]:
     """The expected products of f(start) f(end)' with itself, over the moves that have a hidden end."""
 
     def squares(features: Array) -> Array:

@@ -78,9 +78,13 @@ class Transitions(NamedTuple):
     spacing: Float[Array, ""]
 
     def natural(self, eta: Float[Array, "kind pair"]) -> Float[Array, "kind state state"]:
-        stay = self.features[None] > 0
-        fixed, eta = (table.reshape(-1, *self.features.shape) for table in (self.fixed, eta))
-        shares = stay | (fixed > 0)
-        left = 1.0 - jnp.where(shares, 0.0, jnp.exp(fixed)).sum(axis=-1, keepdims=True)
-        log_share = jax.nn.log_softmax(jnp.where(stay, 0.0, jnp.where(shares, eta, IMPOSSIBLE)), axis=-1)
-        return jnp.where(shares, safe_log(jnp.where(left > 1e-12, left, 0.0)) + log_share, fixed)
+        return log_shares(*(table.reshape(-1, *self.features.shape) for table in (eta, self.fixed)))
+
+
+def log_shares(eta: Float[Array, "*kind state state"], fixed: Float[Array, "*kind state state"]) -> Array:
+    """The log chance of each move, from its log odds against staying or else its fixed log chance."""
+    stay = jnp.broadcast_to(jnp.eye(eta.shape[-1], dtype=bool), eta.shape)
+    shares = stay | (fixed > 0)
+    left = 1.0 - jnp.where(shares, 0.0, jnp.exp(fixed)).sum(axis=-1, keepdims=True)
+    log_share = jax.nn.log_softmax(jnp.where(stay, 0.0, jnp.where(shares, eta, IMPOSSIBLE)), axis=-1)
+    return jnp.where(shares, safe_log(jnp.where(left > 1e-12, left, 0.0)) + log_share, fixed)

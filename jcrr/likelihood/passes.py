@@ -3,17 +3,15 @@
 The nodes are numbered landings first, and then round by round. A round needs only the nodes before it.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from jcrr.likelihood.dynamics import Dynamics
 from jcrr.likelihood.links import IMPOSSIBLE, safe_log
-from jcrr.likelihood.tables import add_at, pick, sum_by
-
-if TYPE_CHECKING:
-    from jcrr.likelihood.segments import Segments
+from jcrr.likelihood.tables import Table, add_at, pick, sum_by
 
 ARRIVE, SURVIVE, DIE, REPORT = range(4)  # the factors of a node
 
@@ -59,6 +57,27 @@ class Tails(NamedTuple):
     leap: Int[Array, " tail"]
 
 
+class Layout(Protocol):
+    """The arrays of the segment kernel that its passes use."""
+
+    @property
+    def table(self) -> Table: ...
+    @property
+    def hidden_table(self) -> Table: ...
+    @property
+    def dynamics(self) -> Dynamics: ...
+    @property
+    def direct(self) -> Direct: ...
+    @property
+    def landings(self) -> Landings: ...
+    @property
+    def nodes(self) -> Nodes: ...
+    @property
+    def leaps(self) -> Leaps: ...
+    @property
+    def tails(self) -> Tails: ...
+
+
 class Rest(NamedTuple):
     """Each node is `stop + go * ahead`, scaled to a largest value near 1 so that none underflows."""
 
@@ -87,20 +106,20 @@ class Visits(NamedTuple):
     """The expected moves between hidden values."""
 
 
-def targets(kernel: "Segments", then: Array) -> Array:
+def targets(kernel: Layout, then: Array) -> Array:
     """Node numbers from `then`, in which -1 is the first landing and 0 the first node of a round."""
     return jnp.where(then < 0, -1 - then, then + len(kernel.landings.kind))
 
 
-def all_factors(kernel: "Segments") -> Int[Array, "node 4"]:
+def all_factors(kernel: Layout) -> Int[Array, "node 4"]:
     return jnp.concatenate([kernel.landings.factors, kernel.nodes.factors.reshape(-1, 4)])
 
 
-def rounds(kernel: "Segments", per_node: Array) -> Array:
+def rounds(kernel: Layout, per_node: Array) -> Array:
     return per_node[len(kernel.landings.kind) :].reshape(*kernel.nodes.then.shape, *per_node.shape[1:])
 
 
-def openings(kernel: "Segments") -> Int[Array, " round"]:
+def openings(kernel: Layout) -> Int[Array, " round"]:
     count, tiles, slots = kernel.nodes.then.shape
     return len(kernel.landings.kind) + tiles * slots * jnp.arange(count, dtype=jnp.int32)
 
@@ -116,7 +135,7 @@ def read(buffer: Array, at: Array, shape: tuple[int, ...]) -> Array:
     return block.reshape(*shape, *buffer.shape[1:])
 
 
-def backwards(kernel: "Segments", logs: Array, hidden_logs: Array, natural: Array) -> Rest:
+def backwards(kernel: Layout, logs: Array, hidden_logs: Array, natural: Array) -> Rest:
     features, spacing = kernel.dynamics.features, kernel.dynamics.spacing
     direct, landings, leaps, tails = kernel.direct, kernel.landings, kernel.leaps, kernel.tails
     rates = jnp.exp(hidden_logs)
@@ -172,7 +191,7 @@ def backwards(kernel: "Segments", logs: Array, hidden_logs: Array, natural: Arra
     )
 
 
-def forwards(kernel: "Segments", rest: Rest, counts: Array) -> Visits:
+def forwards(kernel: Layout, rest: Rest, counts: Array) -> Visits:
     features, direct, landings = kernel.dynamics.features, kernel.direct, kernel.landings
     leaps = kernel.leaps
     tails = kernel.tails

@@ -1,91 +1,53 @@
-"""The plain forward pass: the readable statement of every model, one history at a time."""
+"""The plain likelihood of any family, and where each animal was, given its whole history."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.nn import logsumexp
 from jaxtyping import Array, Bool, Float, Int
 
-from jcrr.likelihood.dynamics import Dynamics
-from jcrr.likelihood.links import IMPOSSIBLE
+from jcrr.likelihood.arguments import Argument
+from jcrr.likelihood.covariate_steps import Track
+from jcrr.likelihood.hidden_markov import Rules, backwards
 from jcrr.likelihood.objective import automatic_gradient, automatic_hessian
-from jcrr.likelihood.tables import Table, add_rows
-
-UNSEEN, ALIVE, DEAD = 0, 1, 2
+from jcrr.likelihood.tables import add_rows, pick
 
 
-class LogRates(NamedTuple):
-    survive: Array
-    die: Array
-    seen: Array
-    missed: Array
-    found: Array
-    lost: Array
+class Cases(NamedTuple):
+    """The distinct cases in which one of a family's functions is needed."""
+
+    arguments: dict[str, Argument]
+    counted: Float[Array, "cell event"]
+    """For `see`, 1 for each event that agrees with what was recorded. Otherwise a column of ones."""
+    cell: Int[Array, "history *interval"]
+
+    def evaluate(self, rules: Rules, stage: str, linear: Array) -> Float[Array, "cell slot state *state"]:
+        values = {name: argument.values(linear) for name, argument in self.arguments.items()}
+        shape = len(self.counted), max((each.shape[1] for each in values.values()), default=1)
+        values = {name: jnp.broadcast_to(each, shape + each.shape[2:]) for name, each in values.items()}
+        chances = rules.chances(stage, jnp, shape, values)
+        return (chances * self.counted[:, None, None]).sum(axis=3) if stage == "see" else chances
 
 
-def forward(
-    log_start: Float[Array, " slot"],
-    events: Int[Array, " interval"],
-    followed: Bool[Array, " interval"],
-    logs: LogRates,
-    log_moves: Callable[[Array], Float[Array, "slot slot"]],
-) -> Float[Array, ""]:
-    """The log-probability of one history. `events` end each interval, and `logs` are [interval, slot].
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Plain:
+    """The pieces are the histories.
 
-    alive' = ((alive * phi) @ moves) * (p if seen, else 1 - p)
-    died   = sum(alive * (1 - phi) * (r if recovered, else 1 - r))
-    dead'  = dead + died while unseen, died on recovery, and 0 on recapture
+    Each stage has its cases at the recorded values and then, if it uses a process's covariate, on the grid.
     """
 
-    def step(
-        state: tuple[Array, Array], now: tuple[Array, Array, Array, LogRates]
-    ) -> tuple[tuple[Array, Array], None]:
-        (alive, dead), (interval, event, followed, log) = state, now
-        died = logsumexp(alive + log.die + jnp.where(event == DEAD, log.found, log.lost))
-        moved = logsumexp((alive + log.survive)[:, None] + log_moves(interval), axis=0)
-        alive_now = jnp.where(
-            event == DEAD, IMPOSSIBLE, moved + jnp.where(event == ALIVE, log.seen, log.missed)
-        )
-        dead_now = jnp.select([event == UNSEEN, event == DEAD], [jnp.logaddexp(dead, died), died], IMPOSSIBLE)
-        return (jnp.where(followed, alive_now, alive), jnp.where(followed, dead_now, dead)), None
-
-    start = log_start, jnp.asarray(IMPOSSIBLE, log_start.dtype)
-    intervals = jnp.arange(len(events)), events, followed, logs
-    (alive, dead), _ = jax.lax.scan(jax.checkpoint(step), start, intervals)
-    return jnp.logaddexp(logsumexp(alive), dead)
-
-
-class History(NamedTuple):
-    events: Int[Array, " interval"]
-    followed: Bool[Array, " interval"]
-    first: Int[Array, ""]
-    recorded: Bool[Array, " occasion"]
-    features: Float[Array, "occasion feature"]
-    cells: Int[Array, "interval 3"]
-    """Of phi, p and r: in `table` where the value is recorded, and else in `hidden_table`."""
-    kind: Int[Array, " interval"]
-    initial_kind: Int[Array, ""]
-    """-1 where the first value is conditioned on."""
-
-    def logs(self, log_factors: Float[Array, "factor value"]) -> LogRates:
-        return LogRates(
-            *(log_factors.at[2 * cell + side].get(mode="clip") for cell in self.cells.T for side in (0, 1))
-        )
-
-
-class Plain(NamedTuple):
-    """The pieces are the histories. Slot 0 holds a recorded value, and the others the hidden values."""
-
     matrix: Float[Array, "row coefficient"]
-    table: Table
-    hidden_table: Table | None
-    dynamics: Dynamics | None
-    histories: History
+    start: list[Cases]
+    move: list[Cases]
+    see: list[Cases]
+    followed: Bool[Array, "history interval"]
+    track: Track | None
+    rules: Rules = field(metadata={"static": True})
 
     def log_pieces(self, z: Float[Array, " coefficient"]) -> Float[Array, " history"]:
-        return jax.vmap(self._log_history(z))(self.histories)
+        return self._log_histories(z, None)
 
     def gradient(self, z: Array, counts: Array) -> tuple[Array, Array]:
         return automatic_gradient(self, z, counts)
@@ -93,34 +55,48 @@ class Plain(NamedTuple):
     def hessian(self, z: Array, counts: Array) -> tuple[Array, Array, Array]:
         return automatic_hessian(self, z, counts)
 
-    def _log_history(self, z: Array) -> Callable[[History], Array]:
-        linear, dynamics = self.matrix @ z, self.dynamics
-        logs = self.table.log_factors(self.table.gather(linear))
+    def occupancy(self, z: Array) -> Float[Array, "history occasion slot state"]:
+        """The derivative of a history's log-probability in the weight of a state is that state's chance."""
+        histories, intervals = self.followed.shape
+        tilts = jnp.ones((intervals + 1, histories, self._slots, len(self.rules.alive)), z.dtype)
+        return jax.grad(lambda each: self._log_histories(z, each).sum())(tilts).swapaxes(0, 1)
 
-        def one_state(history: History) -> Array:
-            stay = jnp.zeros((1, 1), z.dtype)
-            return forward(stay[0], history.events, history.followed, history.logs(logs), lambda _: stay)
+    @property
+    def _slots(self) -> int:
+        return 1 if self.track is None else 1 + len(self.track.dynamics.features)
 
-        if dynamics is None or self.hidden_table is None:
-            return one_state
-        hidden_logs = self.hidden_table.log_factors(self.hidden_table.gather(linear))
-        natural = dynamics.natural(add_rows(linear, dynamics.rows))
-        width = len(dynamics.features)
+    def _log_histories(self, z: Array, tilts: Array | None) -> Array:
+        linear, track, rules = self.matrix @ z, self.track, self.rules
+        starts, moves, sightings = (
+            [cases.evaluate(rules, stage, linear) for cases in getattr(self, stage)]
+            for stage in ("start", "move", "see")
+        )
+        natural: Any = track and track.dynamics.natural(add_rows(linear, track.dynamics.rows))
 
-        def many_values(history: History) -> Array:
-            def features(t: Array) -> Float[Array, "slot feature"]:
-                return jnp.concatenate([history.features[t][None], dynamics.features])
+        def step(rest: Array, now: tuple[Any, ...]) -> tuple[Array, Any]:
+            move_cells, see_cells, covariate = now
+            rest, log_factor = rest * _by_slot(sightings, see_cells), jnp.zeros(len(rest), z.dtype)
+            if track is not None:
+                rest, log_factor = track.step_back(natural, rules.alive, rest, *covariate)
+            return _by_slot(moves, move_cells) * rest[:, :, None], log_factor
 
-            def log_moves(t: Array) -> Array:
-                return features(t) @ natural[history.kind[t]] @ features(t + 1).T + weights[t + 1][None]
+        cells = [[cases.cell.T for cases in stage] for stage in (self.move, self.see)]
+        last = jnp.ones((len(self.followed), self._slots, len(rules.alive)), z.dtype)
+        rest = backwards(
+            step,
+            (*cells, track and track.by_interval()),
+            self.followed.T,
+            last if tilts is None else tilts[-1],
+            rules.alive,
+            None if tilts is None else tilts[:-1],
+        )
+        weights = _by_slot(starts, [cases.cell for cases in self.start])
+        if track is None:
+            return rest.log_total(weights, rules.alive)
+        slots, log_factor = track.initial(natural)
+        return log_factor + rest.log_total(weights * slots[..., None], rules.alive)
 
-            recorded, kind, first = history.recorded[:, None], history.initial_kind, history.first
-            missing = jnp.tile(jnp.where(recorded, IMPOSSIBLE, jnp.log(dynamics.spacing)), (1, width))
-            weights = jnp.hstack([jnp.where(recorded, 0.0, IMPOSSIBLE), missing])
-            own = jax.tree.map(
-                lambda *slots: jnp.hstack(slots), history.logs(logs), history.logs(hidden_logs)
-            )
-            initial = jnp.where(kind >= 0, features(first) @ natural[jnp.maximum(kind, 0), 0], 0.0)
-            return forward(initial + weights[first], history.events, history.followed, own, log_moves)
 
-        return many_values
+def _by_slot(tables: list[Array], cells: list[Array]) -> Array:
+    """Each history's entries, with one slot that stands for all unless the covariate matters."""
+    return jnp.concatenate([pick(table, cell) for table, cell in zip(tables, cells, strict=True)], axis=1)

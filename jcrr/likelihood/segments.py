@@ -47,7 +47,9 @@ class Segments(NamedTuple):
     def hessian(self, z: Array, counts: Array) -> tuple[Array, Array, Array]:
         if self.dynamics.features.shape[1] > MOST_FEATURES:
             return automatic_hessian(self, z, counts)
-        return curvature.derivatives(self, z, counts)
+        eta = self.predictors(self.matrix @ z)
+        rest = backwards(self, *self.factors(eta))
+        return curvature.derivatives(self, eta, self.predictors(self.matrix), rest, counts)
 
     def predictors(self, per_row: Array) -> tuple[Array, Array, Array]:
         return (

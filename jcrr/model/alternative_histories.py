@@ -19,7 +19,7 @@ def on_alternative_histories(model: Model) -> Model | None:
     data = model.data
     variables = model.variables
     random = np.random.default_rng(0)
-    names = {name for predictor in model.predictors.values() for name in predictor.variables}
+    names = model.used_variables
     if model.specification.process is not None or names & set(data.varying):
         return None
     first_state = None if data.states is None else data.states[np.arange(len(data.first)), data.first]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from jcrr.formulas.expressions import Expression
 from jcrr.formulas.steps import Steps, Variables
 from jcrr.formulas.values import Frame, concatenate, is_factor, take
 from jcrr.model.follow_up import FollowUp
-from jcrr.model.predictor import Hidden, Predictor, width_of
-from jcrr.model.unobserved import Unobserved, state_pairs
+from jcrr.model.predictor import Hidden, Predictor, by_state, width_of
+from jcrr.model.unobserved import Unobserved
 
 
 @dataclass
@@ -27,17 +28,15 @@ class Cells:
     @classmethod
     def of(cls, predictor: Predictor, follow_ups: list[FollowUp], unobserved: Unobserved | None) -> "Cells":
         hidden = {} if unobserved is None else {unobserved.name: unobserved.examples}
-        known, unknown = [], []
-        for follow_up in follow_ups:
-            if predictor.name.startswith("initial"):
-                known.append(follow_up.firsts)
-                continue
-            steps, needed, active, is_known = follow_up.needs(predictor.name)
-            is_known = is_known & (predictor.name != "psi")
-            known += [steps[needed & active & is_known]] if predictor.name != "psi" else []
-            unknown.append(steps[needed & active & ~is_known])
+        parameter, known, unknown = predictor.parameter, [], []
+        for stage, follow_up in product(parameter.stages, follow_ups):
+            steps, needed, active, is_known = follow_up.needs(parameter, stage)
+            # A move has a cell for each pair of states, whichever the animal was in.
+            if not parameter.is_move:
+                known.append(steps[needed & active & is_known])
+            unknown.append(steps[needed & active & (~is_known | parameter.is_move)])
         return cls(
-            predictor, known, unknown, state_pairs(hidden["state"]) if predictor.name == "psi" else hidden
+            predictor, known, unknown, by_state(parameter, hidden["state"]) if parameter.is_move else hidden
         )
 
     @property

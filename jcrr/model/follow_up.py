@@ -1,13 +1,27 @@
 """The intervals over which the likelihood follows each history, and which rate each of them needs."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from jcrr.data.encounters import DEAD
 from jcrr.formulas.steps import Steps, Variables
+from jcrr.model.parameters import SEE, START, Parameter
 from jcrr.model.predictor import Predictor
 from jcrr.model.unobserved import Unobserved
+
+
+class Needs(NamedTuple):
+    """Where the likelihood needs one parameter."""
+
+    steps: Steps
+    needed: np.ndarray
+    """The animal's fate leaves room for it to matter."""
+    active: np.ndarray
+    """Somebody was there to look, if it is a chance of being seen."""
+    known: np.ndarray
+    """The hidden value was recorded."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +36,9 @@ class FollowUp:
     """The step follows the last encounter of an animal that was not recovered."""
     known_start: np.ndarray
     known_end: np.ndarray
+    """The hidden value, if there is one, was recorded at each step's start, and at its end."""
+    known_first: np.ndarray
+    """The same for each history's first capture."""
 
     @property
     def is_last(self) -> np.ndarray:
@@ -37,22 +54,30 @@ class FollowUp:
             self.steps, history=self.histories, interval=self.steps.variables.data.first[self.histories]
         )
 
-    def needs(self, rate: str) -> tuple[Steps, np.ndarray, np.ndarray, np.ndarray]:
-        """The steps as this rate sees them, then where it is needed, can be above 0, and has known values."""
-        steps, data = self.steps, self.steps.variables.data
-        everywhere = np.ones(len(steps), bool)
-        if rate == "p":
-            sampled = ~data.unsampled[steps.history, steps.interval + 1]
-            return replace(steps, at_end=True), self.event != DEAD, sampled, self.known_end
-        if rate == "r":
-            searched = ~data.unsearched[steps.history, steps.interval + 1]
-            return steps, self.tail | (self.event == DEAD), searched, self.known_start
-        return steps, everywhere if rate == "phi" else self.event != DEAD, everywhere, self.known_start
+    def at(self, stage: str) -> tuple[Steps, np.ndarray]:
+        """The steps as one of a family's functions sees them, and where their hidden value is recorded."""
+        if stage == START:
+            return self.firsts, self.known_first
+        return (
+            (replace(self.steps, at_end=True), self.known_end)
+            if stage == SEE
+            else (self.steps, self.known_start)
+        )
+
+    def needs(self, parameter: Parameter, stage: str) -> Needs:
+        steps, known = self.at(stage)
+        needed = np.ones(len(steps), bool)
+        if stage != START and parameter.outcome is not None:
+            needed = self.event != DEAD if parameter.outcome == "alive" else self.tail | (self.event == DEAD)
+        if stage == START and parameter.in_process:
+            known = needed
+        return Needs(steps, needed, parameter.is_active(steps), known)
 
 
 def follow(
-    variables: Variables, histories: np.ndarray, p: Predictor, unobserved: Unobserved | None
+    variables: Variables, histories: np.ndarray, detection: Predictor | None, unobserved: Unobserved | None
 ) -> FollowUp:
+    """`detection` is the family's, if it has one."""
     data = variables.data
     first = data.first[histories]
     last = data.last[histories]
@@ -67,7 +92,7 @@ def follow(
     tail = ~recovered[owner] & (interval >= last[owner])
 
     # After an occasion at which the living are certain to be seen, no later value can matter.
-    certain = _certain(replace(steps, at_end=True), tail, p, unobserved)
+    certain = _certain(replace(steps, at_end=True), tail, detection, unobserved)
     before = np.cumsum(certain) - certain
     kept = before == before[opening[owner]]
     steps, tail = steps[kept], tail[kept]
@@ -77,13 +102,17 @@ def follow(
         np.ones(len(steps), bool) if unobserved is None else unobserved.recorded[history, interval + shift]
         for shift in (0, 1)
     ]
-    return FollowUp(histories, steps, data.events[history, interval + 1], tail, *known)
+    at_first = np.ones(len(histories), bool) if unobserved is None else unobserved.recorded[histories, first]
+    return FollowUp(histories, steps, data.events[history, interval + 1], tail, known[0], known[1], at_first)
 
 
-def _certain(steps: Steps, tail: np.ndarray, p: Predictor, unobserved: Unobserved | None) -> np.ndarray:
+def _certain(
+    steps: Steps, tail: np.ndarray, p: Predictor | None, unobserved: Unobserved | None
+) -> np.ndarray:
     certain = np.zeros(len(steps), bool)
-    may_be = p.formula == 1 or any(value == 1 for _, value in p.fixes)
-    if may_be and (unobserved is None or unobserved.name not in p.fix_variables):
+    if p is None or not (p.formula == 1 or any(value == 1 for _, value in p.fixes)):
+        return certain
+    if unobserved is None or unobserved.name not in p.fix_variables:
         asked = tail & ~steps.variables.data.unsampled[steps.history, steps.occasion]
         certain[asked] = p.fixed_at(steps[asked], {})[:, 0] == 1
     return certain

@@ -12,6 +12,8 @@ from jcrr.formulas import formula, linear_design, syntax
 from jcrr.formulas.expressions import Expression
 from jcrr.formulas.steps import Steps, Variables
 from jcrr.model.cells import Cells
+from jcrr.model.families.family import BoundFamily
+from jcrr.model.parameters import MOVE, SEE, START, Parameter
 from jcrr.model.predictor import Predictor, check_size
 from jcrr.model.specification import Specification
 from jcrr.model.unobserved import Unobserved
@@ -21,32 +23,44 @@ ONE_BLOCK = 250_000  # entries of a dense design that cost less than gathering i
 
 def declare(
     specification: Specification,
+    family: BoundFamily,
     variables: Variables,
     unobserved: Unobserved | None,
     crude: Mapping[str, float],
 ) -> list[Predictor]:
     """The predictors, before they have a design. Their variables are known to exist."""
     declared = []
-    for name, text in specification.rates.items():
+    for parameter in family.parameters:
+        name = parameter.name
         fixes = specification.fix.get(name, {})
         conditions = tuple((Expression.of(syntax.parse(when)), value) for when, value in fixes.items())
-        link = specification.link.get(name, "logit")
-        # These two links end at 0 or 1, so an ordinary change is a part of the room that is left.
-        room = {"identity": min(crude[name], 1 - crude[name]), "log": -np.log(crude[name])}
-        # Survival over a unit of many intervals is a high power, so its logit moves by many times as much.
-        room |= dict.fromkeys(("logit", "cloglog"), max(1.0, room["log"] / 2) if name == "phi" else 1.0)
-        declared.append(Predictor(name, text, link, conditions, unit=room.get(link, 1.0)))
+        link = specification.link.get(name, parameter.link)
+        unit = _ordinary_change(parameter, link, crude[name])
+        declared.append(Predictor(parameter, specification.rates[name], link, conditions, unit))
     if (process := specification.process) is not None and unobserved is not None:
         spread = float(unobserved.values[unobserved.recorded].std())
-        for name, (text, link, has_units, per_time) in process.all_parameters().items():
+        for name, parameter in process.all_parameters().items():
+            text, link = parameter.formula, parameter.link
             if not isinstance(text, str) and not (isinstance(text, Real) and (link == "real" or text > 0)):
                 raise ModelError(f"`{name}` must be a formula or a valid fixed value, not {text!r}.")
-            unit = (spread if has_units else 1.0) / (variables.data.intervals.mean() if per_time else 1.0)
-            declared.append(Predictor(name, text, link, unit=unit))
+            unit = spread if parameter.has_units else 1.0
+            unit /= variables.data.intervals.mean() if parameter.per_time else 1.0
+            declared.append(Predictor(parameter, text, link, unit=unit))
             process.refuse_own_use(name, declared[-1].mentions)
     for predictor in declared:
-        variables.check(predictor.name, predictor.mentions)
+        family.check_variables(predictor.name, predictor.mentions)
+        variables.check(predictor.name, predictor.mentions, predictor.parameter.over)
     return declared
+
+
+def _ordinary_change(parameter: Parameter, link: str, crude: float) -> float:
+    # These two links end at 0 or 1, so an ordinary change is a part of the room that is left.
+    if link == "identity":
+        return min(crude, 1 - crude)
+    if link == "log":
+        return -np.log(crude)
+    # Survival over a unit of many intervals is a high power, so its logit moves by many times as much.
+    return max(1.0, -np.log(crude) / 2) if parameter.compounds and link in ("logit", "cloglog") else 1.0
 
 
 def learn(declared: list[Predictor], cells: Mapping[str, Cells], width: int) -> dict[str, Predictor]:
@@ -80,27 +94,38 @@ def _check_fixes(predictor: Predictor, cells: Cells) -> None:
         return
     # A condition that meets only unsampled occasions asks for what is already so.
     everything = Cells(
-        predictor, cells.known + _unsampled(cells.variables, predictor.name), cells.unknown, cells.hidden
+        predictor, cells.known + _unsampled(cells.variables, predictor.parameter), cells.unknown, cells.hidden
     )
     for condition, value in predictor.fixes:
         by_state = "state" in predictor.fix_variables  # an animal has no known state at an unsampled occasion
         frame, size = (everything if value == 0 and not by_state else cells).frame(predictor.fix_variables)
         if not predictor.meets(condition, frame, size).any():
-            hint = {
-                "p": "`p` belongs to the sampled occasions after the first",
-                "psi": "Fix the moves, which leave the chance of staying put",
-            }.get(predictor.name, f"`{predictor.name}` takes its variables from the start of an interval")
             raise ModelError(
-                f"`fix` has `{condition.text}`, which holds in no cell of `{predictor.name}`. {hint}."
+                f"`fix` has `{condition.text}`, which holds in no cell of `{predictor.name}`. "
+                f"{_where_it_belongs(predictor.parameter)}."
             )
 
 
-def _unsampled(variables: Variables, rate: str) -> list[Steps]:
+def _where_it_belongs(parameter: Parameter) -> str:
+    if parameter.is_move:
+        return "Fix the moves, which leave the chance of staying put"
+    places = {
+        START: "takes its variables from the first capture",
+        MOVE: "takes its variables from the start of an interval",
+        SEE: "belongs to the sampled occasions after the first",
+    }
+    return f"`{parameter.name}` {' and '.join(places[stage] for stage in parameter.stages)}"
+
+
+def _unsampled(variables: Variables, parameter: Parameter) -> list[Steps]:
     data = variables.data
-    if rate not in ("p", "r"):
+    if not parameter.idle_if:
         return []
-    interval = np.flatnonzero((data.unsampled if rate == "p" else data.unsearched)[:, 1:].all(axis=0))
-    return [Steps(variables, np.full(len(interval), data.first.argmin()), interval, at_end=rate == "p")]
+    interval = np.flatnonzero(
+        np.all([getattr(data, mask)[:, 1:].all(axis=0) for mask in parameter.idle_if], axis=0)
+    )
+    history = np.full(len(interval), data.first.argmin())
+    return [Steps(variables, history, interval, at_end=SEE in parameter.stages)]
 
 
 def _group(predictor: Predictor, cells: Cells, width: int) -> tuple[tuple[int, ...], ...]:

@@ -14,13 +14,16 @@ from jcrr.data.encounters import Encounters
 from jcrr.formulas.steps import Variables
 from jcrr.formulas.terms import Penalty
 from jcrr.formulas.values import Value
-from jcrr.model import evaluation, learning, quadrature, scaling, starting_values
+from jcrr.model import evaluation, learning, programs, quadrature, scaling, starting_values
 from jcrr.model.cells import Cells
+from jcrr.model.families.user import Family
 from jcrr.model.follow_up import FollowUp, follow
+from jcrr.model.impossible_histories import refuse_impossible
 from jcrr.model.packing.assembly import Assembly, assemble
 from jcrr.model.packing.chunk import Packer
 from jcrr.model.packing.chunking import USUAL_GRID, split_histories
 from jcrr.model.packing.padding import round_up
+from jcrr.model.parameters import STAGES
 from jcrr.model.predictor import Predictor
 from jcrr.model.processes.process import Process
 from jcrr.model.specification import specify, stated
@@ -32,7 +35,8 @@ class Model:
 
     `process` says how a partly missing covariate changes. `link` picks links, as in `{"phi": "hazard"}`.
     `fix` fixes cells, as in `{"p": {"time == 1983": 0}}`. `form="plain"` computes the same likelihood by
-    the plain forward pass, which is much slower.
+    the plain recursion, which is slower. With a `family` of your own, each of its parameters is a keyword
+    that takes a formula or a number.
     """
 
     def __init__(
@@ -47,17 +51,25 @@ class Model:
         link: Mapping[str, str] | None = None,
         fix: Mapping[str, Mapping[str, float]] | None = None,
         form: str = "fast",
+        family: Family | None = None,
+        **parameters: str | float | None,
     ) -> None:
         self.data = data
         self.grid: np.ndarray | None = None
-        self.specification = specify(data, {"phi": phi, "p": p, "r": r, "psi": psi}, process, link, fix, form)
+        usual = {"phi": phi, "p": p, "r": r, "psi": psi}
+        given = {name: value for name, value in usual.items() if value is not None} | parameters
+        self.specification, self.family = specify(
+            data, given, family=family, process=process, link=link, fix=fix, form=form
+        )
         self.variables = Variables(data)
-        self.unobserved = find_unobserved(data, process)
-        crude = starting_values.crude_rates(data)
-        declared = learning.declare(self.specification, self.variables, self.unobserved, crude)
+        self.unobserved = find_unobserved(data, self.family, process)
+        crude = self.family.crude(data)
+        declared = learning.declare(self.specification, self.family, self.variables, self.unobserved, crude)
         self.follow_ups = self._follow(declared, [])
         cells = {each.name: Cells.of(each, self.follow_ups, self.unobserved) for each in declared}
-        self.predictors = learning.learn(declared, cells, len(data.state_names) or USUAL_GRID)
+        self.predictors = learning.learn(
+            declared, cells, USUAL_GRID if self.family.levels is None else len(self.family.levels)
+        )
         self.parameter_names = tuple(
             f"{each.name}[{name}]" for each in self.predictors.values() for name in each.design.names
         )
@@ -78,6 +90,8 @@ class Model:
         self.basis = scaling.basis(self.predictors, typical, self.penalised)
         self.follow_ups = self._follow(list(self.predictors.values()), self.follow_ups)
         self.assembly = self._assemble()
+        if family is not None:
+            self._refuse_impossible()
         self._frozen = True
 
     def log_likelihood(self, theta: ArrayLike, *, weights: ArrayLike | None = None) -> Array:
@@ -108,6 +122,12 @@ class Model:
         return np.array([penalty.sp is None for penalty in self.penalties], bool)
 
     @property
+    def used_variables(self) -> set[str]:
+        """By a formula, by `fix`, or by a function of the family."""
+        names = {name for predictor in self.predictors.values() for name in predictor.variables}
+        return names | {name for stage in STAGES for name in self.family.variables(stage)}
+
+    @property
     def has_random_effects(self) -> bool:
         return any(penalty.random for penalty in self.penalties)
 
@@ -133,7 +153,7 @@ class Model:
         if grid is not None:
             state["grid"] = grid
         if data is not None:
-            unobserved = find_unobserved(data, self.specification.process)
+            unobserved = find_unobserved(data, self.family, self.specification.process)
             state.update(data=data, variables=Variables(data), unobserved=unobserved)
         known = self.follow_ups if data is None and form is None else []
         state["follow_ups"] = other._follow(list(self.predictors.values()), known)
@@ -149,16 +169,28 @@ class Model:
         """`known` are follow-ups of the same data, which serve again if there are as many chunks."""
         points = 0 if self.grid is None else len(self.grid)
         chunks = split_histories(
-            self.variables, predictors, self.unobserved, self.specification.form == "plain", points
+            self.variables, self.family, predictors, self.unobserved, self._is_plain, points
         )
         if len(chunks) == len(known):
             return known
-        return [follow(self.variables, histories, predictors[1], self.unobserved) for histories in chunks]
+        detection = next((each for each in predictors if each.name == self.family.detection), None)
+        return [follow(self.variables, histories, detection, self.unobserved) for histories in chunks]
+
+    @property
+    def _is_plain(self) -> bool:
+        return self.specification.form == "plain" or self.family.fast_rates is None
+
+    def _refuse_impossible(self) -> None:
+        """Starting values may be special ones, such as 0, so the histories are tried a little way off."""
+        z = self.unscaling @ self.start + np.random.default_rng(0).normal(0, 0.01, len(self.start))
+        pieces = programs.pieces(self.assembly.kernel, self.assembly.pad(z))
+        refuse_impossible(self.data, self.family, self.assembly.incidence @ pieces.ravel())
 
     def _assemble(self) -> Assembly:
-        size = round_up(len(self.basis), 32 if self.unobserved is None and len(self.follow_ups) == 1 else 8)
-        packer = Packer(self.predictors, self.basis, size, self.unobserved, self.grid)
-        return assemble(packer, self.follow_ups, self.specification.form)
+        is_small = self.unobserved is None and len(self.follow_ups) == 1
+        size = round_up(len(self.basis), 32 if is_small and not self._is_plain else 8)
+        packer = Packer(self.family, self.predictors, self.basis, size, self.unobserved, self.grid)
+        return assemble(packer, self.follow_ups, self._is_plain)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if "_frozen" in vars(self):
@@ -177,7 +209,7 @@ class Model:
         """A line for each rate and each parameter of the process."""
         lines = []
         for name, each in self.predictors.items():
-            if name == "r" and each.formula == 0 and not self.data.has_recoveries:
+            if not self.family.is_shown(name, each.formula):
                 continue
             link = [f"{each.link} link"] if each.is_probability and each.link != "logit" else []
             notes = [*link, *(f"{value:g} where {condition.text}" for condition, value in each.fixes)]

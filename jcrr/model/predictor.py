@@ -1,4 +1,4 @@
-"""One rate, or one parameter of a process: its design, its link and its fixed cells."""
+"""One parameter of a family or of a process: its design, its link and its fixed cells."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -11,25 +11,35 @@ from jcrr.formulas.expressions import Expression
 from jcrr.formulas.formula import parse
 from jcrr.formulas.linear_design import LinearDesign, variables_of
 from jcrr.formulas.steps import Steps
-from jcrr.formulas.values import Frame, Value
+from jcrr.formulas.values import Frame, Value, take
 from jcrr.model.links import LINKS, RATE_LINKS
+from jcrr.model.parameters import Parameter
 
 Hidden = Mapping[str, Value]
 """Variables that are not known at a step, each with the values that it runs over."""
+
+
+def crossed(outer: Hidden, inner: Hidden) -> Hidden:
+    """Every pair of their values."""
+    slow, fast = np.divmod(np.arange(width_of(outer) * width_of(inner)), width_of(inner))
+    return take(outer, slow) | take(inner, fast)
+
+
+def by_state(parameter: Parameter, levels: Value) -> Hidden:
+    """The states, or the pairs of them, for each of which a parameter has a value."""
+    hidden: Hidden = {}
+    for name in parameter.over:
+        hidden = crossed(hidden, {name: levels})
+    return hidden
 
 
 def width_of(hidden: Hidden) -> int:
     return len(next(iter(hidden.values()))) if hidden else 1
 
 
-def move_variables(rate: str) -> tuple[str, ...]:
-    """Those that tell the cells of `psi` apart, whatever its formula."""
-    return ("state", "to") if rate == "psi" else ()
-
-
 @dataclass(frozen=True)
 class Predictor:
-    name: str
+    parameter: Parameter
     formula: str | float
     link: str
     fixes: tuple[tuple[Expression, float], ...] = ()
@@ -42,6 +52,10 @@ class Predictor:
     """The terms that are evaluated together, on the distinct rows of their variables."""
 
     @property
+    def name(self) -> str:
+        return self.parameter.name
+
+    @property
     def columns(self) -> slice:
         return slice(self.offset, self.offset + len(self.design.names))
 
@@ -51,7 +65,7 @@ class Predictor:
 
     @property
     def fix_variables(self) -> tuple[str, ...]:
-        moves = move_variables(self.name)
+        moves = self.parameter.move_variables
         return tuple(dict.fromkeys([*moves, *(name for fix, _ in self.fixes for name in fix.variables)]))
 
     @property
@@ -61,7 +75,7 @@ class Predictor:
     def variables_for(self, *, random: bool) -> list[str]:
         """Those that a prediction needs, with the random effects or without."""
         terms = self.design.terms if random else self.design.systematic
-        return list(dict.fromkeys([*move_variables(self.name), *variables_of(terms)]))
+        return list(dict.fromkeys([*self.parameter.move_variables, *variables_of(terms)]))
 
     @property
     def mentions(self) -> tuple[str, ...]:
@@ -82,7 +96,7 @@ class Predictor:
             values[holds] = value
         if not isinstance(self.formula, str):
             values[np.isnan(values)] = self.formula
-        return np.where(stays(frame), 0.0, values) if self.name == "psi" else values
+        return np.where(stays(frame), 0.0, values) if self.parameter.is_move else values
 
     def knowing(self, frame: Frame) -> "Predictor":
         """Without the conditions whose variables the frame lacks."""
@@ -93,7 +107,7 @@ class Predictor:
             holds = condition.holds(frame, size)
         except ModelError as error:
             raise ModelError(f"In `fix` of `{self.name}`: {error}") from None
-        return holds & ~stays(frame) if self.name == "psi" else holds
+        return holds & ~stays(frame) if self.parameter.is_move else holds
 
     def fixed_at(self, steps: Steps, hidden: Hidden) -> np.ndarray:
         """[step, hidden value]: `fixed` at each step. The second axis is 1 long unless it matters."""

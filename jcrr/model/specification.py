@@ -8,124 +8,161 @@ from typing import Any
 
 import numpy as np
 
-from jcrr.data.encounters import DEAD, Encounters
-from jcrr.errors import ModelError, suggest, warn
+from jcrr.data.encounters import Encounters
+from jcrr.errors import ModelError, suggest
+from jcrr.formulas.steps import Variables
+from jcrr.model.families.family import BoundFamily
+from jcrr.model.families.registry import family_for
+from jcrr.model.families.trials import Fixed, tried
+from jcrr.model.families.user import Family
 from jcrr.model.links import RATE_LINKS
+from jcrr.model.parameters import Parameter
 from jcrr.model.processes.process import Process, check_process
 
 FORMS = ("fast", "plain")
 
 
+OPTIONS = ("family", "process", "link", "fix", "form")
+RANGES = {"real": (-np.inf, np.inf, "a finite number"), "positive": (0.0, np.inf, "a number of at least 0")}
+PROBABILITY = (0.0, 1.0, "a number from 0 to 1")
+
+
 @dataclass(frozen=True)
 class Specification:
     rates: Mapping[str, str | float]
-    """phi, p and r, and psi where there are states to move between."""
+    """For each parameter of the family."""
     process: Process | None
     link: Mapping[str, str]
     fix: Mapping[str, Mapping[str, float]]
     form: str
+    family: Family | None = None
+    """The user's own."""
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments of `Model` that state this again."""
         fix = {rate: dict(cells) for rate, cells in self.fix.items()}
-        return {**self.rates, "process": self.process, "link": dict(self.link), "fix": fix, "form": self.form}
+        options = {"process": self.process, "link": dict(self.link), "fix": fix, "form": self.form}
+        return {**self.rates, **options, **({} if self.family is None else {"family": self.family})}
+
+    def fixed_values(self) -> Fixed:
+        return {
+            name: (np.nan if isinstance(formula, str) else formula, *self.fix.get(name, {}).values())
+            for name, formula in self.rates.items()
+        }
 
     def __reduce__(self) -> tuple[Any, ...]:
         fix = self.arguments()["fix"]
-        return _freeze, (dict(self.rates), self.process, dict(self.link), fix, self.form)
+        return _freeze, (dict(self.rates), self.process, dict(self.link), fix, self.form, self.family)
 
 
-def _freeze(rates: dict, process: Process | None, link: dict, fix: dict, form: str) -> Specification:
+def _freeze(
+    rates: dict, process: Process | None, link: dict, fix: dict, form: str, family: Family | None
+) -> Specification:
     cells = {rate: MappingProxyType(conditions) for rate, conditions in fix.items()}
     return Specification(
-        MappingProxyType(rates), process, MappingProxyType(link), MappingProxyType(cells), form
+        MappingProxyType(rates), process, MappingProxyType(link), MappingProxyType(cells), form, family
     )
 
 
 def specify(
-    data: Encounters, given: dict[str, Any], process: Any, link: Any, fix: Any, form: Any
-) -> Specification:
+    data: Encounters, given: dict[str, Any], *, family: Any, process: Any, link: Any, fix: Any, form: Any
+) -> tuple[Specification, BoundFamily]:
     if not isinstance(data, Encounters):
         raise ModelError(f"A model takes data from `jcrr.read`, not `{type(data).__name__}`.")
     if not data.n_releases:
         raise ModelError(
             "No animal was released before the last occasion, so the data say nothing of survival."
         )
-    defaults: dict[str, Any] = {
-        "phi": "~ 1",
-        "p": "~ 1" if data.has_recaptures else 0.0,
-        "r": "~ 1" if data.has_recoveries else 0.0,
-    }
-    if len(data.state_names) > 1:
-        defaults["psi"] = "~ 0 + state:to"
-    elif given["psi"] is not None:
-        raise ModelError("`psi` needs data with two states or more. Read them with `coding` or `state`.")
+    bound = family_for(data, family)
+    parameters = {each.name: each for each in bound.parameters}
+    for name in given:
+        if name not in parameters:
+            raise ModelError(
+                bound.absent(name)
+                or f"The model has no parameter or option `{name}`. {suggest(name, [*parameters, *OPTIONS])}"
+            )
     rates = {
-        name: _rate(name, default if given[name] is None else given[name])
-        for name, default in defaults.items()
+        name: _rate(each, each.formula if given.get(name) is None else given[name])
+        for name, each in parameters.items()
     }
-    if isinstance(rates["r"], str) and not (data.events == DEAD).any():
-        warn("`r` has a formula, but no animal was recovered dead, so it is estimated as 0.")
+    bound.check_data(data, rates)
     if process is not None:
+        check_beside(bound, process)
         _check_covariate(data, process)
     if form not in FORMS:
         raise ModelError(f"There is no form `{form}`. {suggest(form, FORMS)}")
-    return _freeze(rates, process, _links(link, rates), _fixes(fix, rates), form)
+    specification = _freeze(rates, process, _links(link, parameters), _fixes(fix, parameters), form, family)
+    return specification, tried(bound, Variables(data), specification.fixed_values())
 
 
-def _rate(name: str, value: Any) -> str | float:
+def _rate(parameter: Parameter, value: Any) -> str | float:
+    name = parameter.name
     if isinstance(value, list | tuple) and all(isinstance(each, str) for each in value):
         raise ModelError(
             f"A model has one formula for `{name}`. Pass lists to `jcrr.compare(data, {name}=[...])`."
         )
-    return value if isinstance(value, str) else _probability(f"`{name}` must be a formula or", value)
+    return value if isinstance(value, str) else _number(f"`{name}` must be a formula or", parameter, value)
 
 
-def _probability(opening: str, value: Any) -> float:
-    if not isinstance(value, Real) or not 0 <= float(value) <= 1:
-        raise ModelError(f"{opening} a number from 0 to 1, not {value!r}.")
+def _number(opening: str, parameter: Parameter, value: Any) -> float:
+    low, high, words = RANGES.get(parameter.link, PROBABILITY)
+    if not isinstance(value, Real) or not low <= float(value) <= high or not np.isfinite(float(value)):
+        raise ModelError(f"{opening} {words}, not {value!r}.")
     return float(value)
 
 
-def _by_rate(option: str, given: Any, rates: dict, example: str) -> dict[str, Any]:
+def _by_rate(option: str, given: Any, parameters: dict[str, Parameter], example: str) -> dict[str, Any]:
     if given is not None and not isinstance(given, Mapping):
         raise ModelError(f"`{option}` is a mapping from rates, as in `{example}`, not {given!r}.")
     for name in given or {}:
-        if name not in rates:
+        if name not in parameters:
             raise ModelError(
-                f"`{option}` names `{name}`, which is no rate of this model. {suggest(name, rates)}"
+                f"`{option}` names `{name}`, which is no rate of this model. {suggest(name, parameters)}"
             )
     return dict(given or {})
 
 
-def _links(given: Any, rates: dict) -> dict[str, str]:
-    links = _by_rate("link", given, rates, 'link={"phi": "hazard"}')
+def _links(given: Any, parameters: dict[str, Parameter]) -> dict[str, str]:
+    links = _by_rate("link", given, parameters, f'link={{"{next(iter(parameters))}": "hazard"}}')
     for name, link in links.items():
-        if not isinstance(link, str) or link not in RATE_LINKS:
+        parameter = parameters[name]
+        if parameter.link not in RATE_LINKS and link != parameter.link:
+            raise ModelError(
+                f"`{name}` is no probability, so its link stays `{parameter.link}`. Leave it out of `link`."
+            )
+        if link != parameter.link and (not isinstance(link, str) or link not in RATE_LINKS):
             raise ModelError(f"There is no link `{link}`. {suggest(link, RATE_LINKS)}")
-        if name == "psi" and link != "logit":
-            raise ModelError("`psi` always has the multinomial logit link. Leave it out of `link`.")
+        if parameter.is_move and link != "logit":
+            raise ModelError(f"`{name}` always has the multinomial logit link. Leave it out of `link`.")
     return links
 
 
-def _fixes(given: Any, rates: dict) -> dict[str, dict[str, float]]:
+def _fixes(given: Any, parameters: dict[str, Parameter]) -> dict[str, dict[str, float]]:
     example = 'fix={"p": {"time == 1983": 0}}'
     fixes = {}
-    for name, cells in _by_rate("fix", given, rates, example).items():
+    for name, cells in _by_rate("fix", given, parameters, example).items():
         if not isinstance(cells, Mapping) or not all(isinstance(condition, str) for condition in cells):
             raise ModelError(
                 f"`fix` maps conditions to values, as in `{example}`. To fix a whole rate, pass a number."
             )
         fixes[name] = {
-            text: _probability(f"`{text}` must be fixed at", value) for text, value in cells.items()
+            text: _number(f"`{text}` must be fixed at", parameters[name], value)
+            for text, value in cells.items()
         }
     return fixes
 
 
-def _check_covariate(data: Encounters, process: Any) -> None:
+def check_beside(family: BoundFamily, process: Any) -> None:
     check_process(process)
-    if len(data.state_names) > 1:
+    if family.levels is not None:
         raise ModelError("A model has either states or a process. Read the data without states.")
+    if both := [each.name for each in family.parameters if each.name in process.all_parameters()]:
+        raise ModelError(
+            f"The family and the process both have a parameter `{both[0]}`. Rename that of the family."
+        )
+
+
+def _check_covariate(data: Encounters, process: Any) -> None:
     name = process.name
     if name in data.static.columns or name in data.environment.columns:
         raise ModelError(

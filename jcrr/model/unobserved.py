@@ -12,10 +12,11 @@ from jcrr.errors import ModelError, warn
 from jcrr.formulas.steps import Steps, describe_history
 from jcrr.formulas.values import Value, distinct_rows
 from jcrr.likelihood.dynamics import Diffusion, Dynamics, Transitions
+from jcrr.model.families.family import BoundFamily
 from jcrr.model.links import LINKS
 from jcrr.model.packing.padding import Ragged
 from jcrr.model.packing.tabulation import Matrix
-from jcrr.model.predictor import Hidden, Predictor
+from jcrr.model.predictor import Predictor, by_state
 from jcrr.model.processes.process import Process
 
 
@@ -55,13 +56,13 @@ class Unobserved(Protocol):
         """The arrays of the moves, then the kind of each move and of each first capture."""
 
 
-def find_unobserved(data: Encounters, process: Process | None) -> Unobserved | None:
+def find_unobserved(data: Encounters, family: BoundFamily, process: Process | None) -> Unobserved | None:
     found: Unobserved
     if process is not None:
         found = Covariate.of(data, process)
         remedy = 'Give the process a formula for that value, as in `initial="~ 1"`'
-    elif data.states is not None and len(data.state_names) > 1:
-        found = States(data.states >= 0, np.maximum(data.states, 0), as_states(data))
+    elif data.states is not None and family.levels is not None:
+        found = States(data.states >= 0, np.maximum(data.states, 0), family.levels)
         remedy = "Leave such animals out with `data.select`"
     else:
         return None
@@ -74,11 +75,6 @@ def find_unobserved(data: Encounters, process: Process | None) -> Unobserved | N
 
 def as_states(data: Encounters) -> pd.Categorical:
     return pd.Categorical(data.state_names, categories=data.state_names)
-
-
-def state_pairs(states: pd.Categorical) -> Hidden:
-    start, end = np.divmod(np.arange(len(states) ** 2), len(states))
-    return {"state": states[start], "to": states[end]}
 
 
 @dataclass(frozen=True)
@@ -103,17 +99,11 @@ class States:
         firsts: Steps,
         grid: np.ndarray | None,
     ) -> tuple[Dynamics, np.ndarray, np.ndarray]:
-        psi = predictors["psi"]
-        pairs = state_pairs(self.examples)
+        move = next(each for each in predictors.values() if each.parameter.is_move)
+        pairs = by_state(move.parameter, self.examples)
         count = len(self.examples)
-        kind, rows = moves.distinct(name for name in psi.variables if name not in pairs)
-        table = matrix.tabulate(psi, moves[rows], pairs, np.ones(len(rows), bool))
-        totals = np.nansum(table.fixed.reshape(-1, count, count), axis=2).max(axis=0, initial=0)
-        if totals.max() > 1 + 1e-12:
-            raise ModelError(
-                f"The fixed moves from state {self.examples[int(totals.argmax())]} add up to "
-                f"{totals.max():g}. Fix them at values that add up to 1 at most."
-            )
+        kind, rows = moves.distinct(name for name in move.variables if name not in pairs)
+        table = matrix.tabulate(move, moves[rows], pairs, np.ones(len(rows), bool))
         alike, kept = table.merge()
         arrays: list[Any] = [
             Ragged(table.rows[kept], step=16),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcrr.display import Summarised
+from jcrr.display import Summarised, counted
 from jcrr.model.model import Model
 from jcrr.model.problem import Point
 from jcrr.results import boundaries, intervals, summary
@@ -107,7 +107,7 @@ class Fit(Summarised):
         return intervals.from_covariance(cells, theta, rows @ self.root, notes, level, band)
 
     def summary(self) -> str:
-        return summary.of_fit(self)
+        return _in_words(self)
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
@@ -117,3 +117,31 @@ class Fit(Summarised):
 
 def corrected_aic(loglik: float, edf: float, releases: int) -> float:
     return -2 * loglik + 2 * edf * releases / (releases - edf - 1) if releases > edf + 1 else np.inf
+
+
+def _in_words(fit: Fit) -> str:
+    model = fit.model
+    count = f"edf {fit.edf:.2f}" if model.penalised.any() else counted(round(fit.edf), "estimable parameter")
+    figures = f"-2logL {-2 * fit.loglik:.3f}   {count}   AIC {fit.aic:.3f}   AICc {fit.aicc:.3f}"
+    lines = [*summary.heading(model), "", figures]
+    if fit.c_hat != 1:
+        lines.append(
+            f"c-hat {fit.c_hat:.3f}   QAICc {fit.qaicc:.3f}   (standard errors and intervals are widened)"
+        )
+    lines.append(f"{'Converged' if fit.converged else 'NOT CONVERGED'}, on {fit.device}.")
+    if fit.starts[1] > 1:
+        lines.append(f"{fit.starts[0]} of {fit.starts[1]} starts reached this maximum.")
+    if model.grid is not None:
+        lines.append(
+            f"Missing values are integrated on {len(model.grid)} points from {model.grid[0]:.4g} to "
+            f"{model.grid[-1]:.4g}; a finer and wider grid moves logL by {fit.grid_error:.1g}."
+        )
+    lines += [f"Warning: {warning}" for warning in fit.warnings]
+    tables = [("Coefficients", summary.parametric(model, fit.coef))]
+    if len(fit.smoothing):
+        tensors = any(
+            len(term.penalties) > 1 for each in model.predictors.values() for term in each.design.terms
+        )
+        title = "Smooths and random effects" + " (each row of a tensor has the whole term's edf)" * tensors
+        tables.append((title, fit.smoothing.dropna(axis=1, how="all")))
+    return "\n".join([*lines, *summary.sections([*tables, *summary.rate_tables(model, fit.predict)])])

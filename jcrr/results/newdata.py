@@ -40,7 +40,7 @@ def given_cells(
     model: Model, predictor: Predictor, names: list[str], newdata: Any
 ) -> tuple[Frame, pd.DataFrame]:
     table = _as_table(newdata)
-    if predictor.name == "psi" and "state" in table and "to" not in table:
+    if predictor.parameter.is_move and "state" in table and "to" not in table:
         table = table.merge(pd.DataFrame({"to": model.data.state_names}), how="cross")
     if missing := [name for name in names if name not in table]:
         raise ModelError(

@@ -101,7 +101,7 @@ def request(model: Model, rate: str, newdata: Any = None, *, random: bool = True
         raise ModelError(
             f"`{rate}` has {len(table):,} cells, too many to predict at once. Pass fewer as `newdata`."
         )
-    if rate == "psi":
+    if predictor.parameter.is_move:
         return _moves(table, predictor, frame, random)
     return Request(table, predictor, *_rows(predictor, frame, len(table), random))
 

@@ -1,7 +1,6 @@
 """The text that describes a result."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,42 +13,11 @@ from jcrr.model.model import Model
 from jcrr.results.intervals import BOUNDARY, NOT_ESTIMABLE
 from jcrr.results.newdata import every_cell
 
-if TYPE_CHECKING:
-    from jcrr.results.fit import Fit
-
 MOST_CELLS = 64  # a rate with more is left to `predict` and `plot`
 LEGEND = {
     BOUNDARY: "boundary: a rate is estimated as 0 or 1, where Wald intervals fail. Use jcrr.profile.",
-    NOT_ESTIMABLE: "not estimable: the data fix it only together with others, as with the last phi and p.",
+    NOT_ESTIMABLE: "not estimable: the data fix it only with others, like the last survival and recapture.",
 }
-
-
-def of_fit(fit: "Fit") -> str:
-    model = fit.model
-    count = f"edf {fit.edf:.2f}" if model.penalised.any() else counted(round(fit.edf), "estimable parameter")
-    figures = f"-2logL {-2 * fit.loglik:.3f}   {count}   AIC {fit.aic:.3f}   AICc {fit.aicc:.3f}"
-    lines = [*heading(model), "", figures]
-    if fit.c_hat != 1:
-        lines.append(
-            f"c-hat {fit.c_hat:.3f}   QAICc {fit.qaicc:.3f}   (standard errors and intervals are widened)"
-        )
-    lines.append(f"{'Converged' if fit.converged else 'NOT CONVERGED'}, on {fit.device}.")
-    if fit.starts[1] > 1:
-        lines.append(f"{fit.starts[0]} of {fit.starts[1]} starts reached this maximum.")
-    if model.grid is not None:
-        lines.append(
-            f"Missing values are integrated on {len(model.grid)} points from {model.grid[0]:.4g} to "
-            f"{model.grid[-1]:.4g}; a finer and wider grid moves logL by {fit.grid_error:.1g}."
-        )
-    lines += [f"Warning: {warning}" for warning in fit.warnings]
-    tables = [("Coefficients", parametric(model, fit.coef))]
-    if len(fit.smoothing):
-        tensors = any(
-            len(term.penalties) > 1 for each in model.predictors.values() for term in each.design.terms
-        )
-        title = "Smooths and random effects" + " (each row of a tensor has the whole term's edf)" * tensors
-        tables.append((title, fit.smoothing.dropna(axis=1, how="all")))
-    return "\n".join([*lines, *sections([*tables, *rate_tables(model, fit.predict)])])
 
 
 def heading(model: Model) -> list[str]:
@@ -62,9 +30,14 @@ def heading(model: Model) -> list[str]:
         start = "" if process.initial is not None else ", given its value at first capture"
         lines.append(f"  {process.name} follows {type(process).__name__}{start}")
     if (data.intervals != 1).any():
-        lines.append(f"phi is survival over one {data.time_unit.removesuffix('s') or 'unit of time'}.")
-        if "psi" in model.predictors:
-            lines.append("psi is the chance of moving over a whole interval, whatever its length.")
+        unit = data.time_unit.removesuffix("s") or "unit of time"
+        for each in model.family.parameters:
+            if each.compounds:
+                lines.append(f"{each.name} is survival over one {unit}.")
+            elif each.is_move:
+                lines.append(
+                    f"{each.name} is the chance of moving over a whole interval, whatever its length."
+                )
     return lines
 
 

@@ -11,7 +11,8 @@ from jcrr.errors import ModelError
 from jcrr.formulas.steps import Variables
 from jcrr.formulas.values import Frame, is_factor, level_name
 from jcrr.model.links import LINKS
-from jcrr.model.predictor import move_variables, stays
+from jcrr.model.parameters import MOVE, SEE, Parameter
+from jcrr.model.predictor import stays
 from jcrr.simulation.rates import Rate
 
 RANGES: dict[str, tuple[str, Callable[[np.ndarray], np.ndarray]]] = {
@@ -50,41 +51,45 @@ def spread(name: str, array: np.ndarray, axes: Axes, length: int, along: str = "
     return np.broadcast_to(array, shape)
 
 
-def rate_from(name: str, given: Any, link: str, variables: Variables, axes: Axes) -> Rate:
-    """`link` only says which values are valid."""
-    data, moves = variables.data, move_variables(name)
+def rate_from(parameter: Parameter, given: Any, variables: Variables, axes: Axes) -> Rate:
+    data, name, moves = variables.data, parameter.name, parameter.move_variables
+    link = parameter.link if parameter.link in RANGES else "logit"  # it only says which values are valid
     if callable(given):
-        names = _arguments(name, given, variables)
-        rate = Rate(name, tuple(dict.fromkeys([*moves, *names])), partial(_call, name, given, names, link))
+        names = _arguments(parameter, given, variables)
+        rate = Rate(
+            parameter, tuple(dict.fromkeys([*moves, *names])), partial(_call, parameter, given, names, link)
+        )
     elif moves:
-        matrices = _matrices(numbers(name, given, link), data.n_occasions - 1, len(data.state_names))
-        rate = Rate(name, ("time", *moves), partial(_index, matrices, ("time", *moves)))
+        matrices = _matrices(name, numbers(name, given, link), data.n_occasions - 1, len(data.state_names))
+        rate = Rate(parameter, ("time", *moves), partial(_index, matrices, ("time", *moves)))
     else:
         array = numbers(name, given, link)
-        at_capture = name.startswith("initial")
-        if name == "p" and array.shape[-1:] == (data.n_occasions,):
+        at_end = parameter.stages == (SEE,)
+        if at_end and array.shape[-1:] == (data.n_occasions,):
             array = array[..., 1:]
-        length = data.n_occasions - (not at_capture)
-        along = "occasion" if at_capture else "interval"
-        array = spread(name, array, axes, length, along)
-        array = np.insert(array, 0, 0.0, axis=-1) if name == "p" else array
-        rate = Rate(name, (*axes, "time"), partial(_index, array, (*axes, "time")))
-    return rate._replace(at=partial(_with_staying, rate.at)) if moves else rate
+        by_occasion = not at_end and parameter.stages != (MOVE,)
+        array = spread(
+            name, array, axes, data.n_occasions - 1 + by_occasion, "occasion" if by_occasion else "interval"
+        )
+        array = np.insert(array, 0, 0.0, axis=-1) if at_end else array
+        rate = Rate(parameter, (*axes, "time"), partial(_index, array, (*axes, "time")))
+    return rate._replace(at=partial(_with_staying, name, rate.at)) if moves else rate
 
 
 def with_effects(rate: Rate, effects: np.ndarray) -> Rate:
     """Add an effect for each interval, on the logit scale."""
-    by_time = np.insert(effects, 0, 0.0) if rate.name == "p" else effects
+    by_time = np.insert(effects, 0, 0.0) if rate.parameter.stages == (SEE,) else np.append(effects, 0.0)
 
     def at(frame: Frame, size: int) -> np.ndarray:
         values = rate.at(frame, size)
         odds = values * LINKS["positive"].inverse(by_time[frame["time"].codes])
         return odds / (1 - values + odds)
 
-    return Rate(rate.name, tuple(dict.fromkeys([*rate.variables, "time"])), at)
+    return Rate(rate.parameter, tuple(dict.fromkeys([*rate.variables, "time"])), at)
 
 
-def _arguments(name: str, function: Callable[..., Any], variables: Variables) -> tuple[str, ...]:
+def _arguments(owner: Parameter, function: Callable[..., Any], variables: Variables) -> tuple[str, ...]:
+    name = owner.name
     try:
         parameters = inspect.signature(function).parameters.values()
     except ValueError:
@@ -96,13 +101,14 @@ def _arguments(name: str, function: Callable[..., Any], variables: Variables) ->
     names = tuple(
         each.name for each in parameters if each.default is each.empty and each.kind != each.VAR_KEYWORD
     )
-    variables.check(name, names)
+    variables.check(name, names, owner.over)
     return names
 
 
 def _call(
-    name: str, function: Callable[..., Any], names: tuple[str, ...], link: str, frame: Frame, size: int
+    owner: Parameter, function: Callable[..., Any], names: tuple[str, ...], link: str, frame: Frame, size: int
 ) -> np.ndarray:
+    name = owner.name
     arguments = {each: np.asarray(frame[each]) if is_factor(frame[each]) else frame[each] for each in names}
     try:
         values = np.broadcast_to(np.asarray(function(**arguments), float), size)
@@ -111,7 +117,7 @@ def _call(
             f"The function for `{name}` failed: {error} It takes arrays and returns one of the same length, "
             "so write `np.where` in place of `if`."
         ) from error
-    values = np.where(stays(frame), 0.0, values) if name == "psi" else values
+    values = np.where(stays(frame), 0.0, values) if owner.is_move else values
     wanted, holds = RANGES[link]
     if not (valid := holds(values)).all():
         row = int(valid.argmin())
@@ -124,24 +130,27 @@ def _index(array: np.ndarray, names: tuple[str, ...], frame: Frame, size: int) -
     return array[tuple(frame[name].codes for name in names)]
 
 
-def _matrices(array: np.ndarray, intervals: int, states: int) -> np.ndarray:
+def _matrices(name: str, array: np.ndarray, intervals: int, states: int) -> np.ndarray:
     shape = intervals, states, states
     if array.shape not in ((), shape[1:], shape):
         raise ModelError(
-            f"`psi` has the shape {array.shape}. It needs {shape[1:]}, with a row for each state, or {shape} "
+            f"`{name}` has the shape {array.shape}. It needs {shape[1:]}, with a row for each state, or "
+            f"{shape} "
             "for a matrix in each interval."
         )
     if array.ndim and not np.allclose(totals := array.sum(axis=-1), 1, atol=1e-6, rtol=0):
         worst = totals.flat[np.abs(totals - 1).argmax()]
-        raise ModelError(f"A row of `psi` adds up to {worst:g}. With staying put, each must add up to 1.")
+        raise ModelError(f"A row of `{name}` adds up to {worst:g}. With staying put, each must add up to 1.")
     return np.broadcast_to(array, shape)
 
 
-def _with_staying(moves: Callable[[Frame, int], np.ndarray], frame: Frame, size: int) -> np.ndarray:
+def _with_staying(
+    name: str, moves: Callable[[Frame, int], np.ndarray], frame: Frame, size: int
+) -> np.ndarray:
     stay = stays(frame).reshape(-1, len(frame["to"].categories))
     values = np.where(stay, 0.0, moves(frame, size).reshape(stay.shape))
     if (totals := values.sum(axis=1, keepdims=True)).max() > 1 + 1e-6:
-        raise ModelError(f"The moves of `psi` from one state add up to {totals.max():g}. Lower them.")
+        raise ModelError(f"The moves of `{name}` from one state add up to {totals.max():g}. Lower them.")
     return np.where(stay, np.maximum(1 - totals, 0), values).ravel()
 
 

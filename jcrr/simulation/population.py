@@ -11,19 +11,21 @@ from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.data.rows import is_array, released, removed_at_marking
 from jcrr.formulas.steps import Steps, Variables
 from jcrr.formulas.values import distinct
+from jcrr.model.families.family import ONLY_EVENT, BoundFamily
 from jcrr.model.links import LINKS
 from jcrr.model.model import Model
-from jcrr.model.predictor import Hidden
+from jcrr.model.parameters import MOVE, STAGES, START
+from jcrr.model.predictor import Hidden, by_state
 from jcrr.model.processes.process import Process
-from jcrr.model.unobserved import as_states, state_pairs
 from jcrr.simulation.lookup import Lookup
-from jcrr.simulation.rates import Rate, rates_of
+from jcrr.simulation.rates import Rate, as_rate, rates_of
 
 
 @dataclass(frozen=True)
 class Population:
     data: Encounters
     """Of each history, only the first capture and the covariates count."""
+    family: BoundFamily
     rates: Mapping[str, Rate]
     process: Process | None
     grid: np.ndarray | None
@@ -59,23 +61,38 @@ class Population:
         return rows[kind]
 
     @cached_property
-    def lookups(self) -> dict[str, Lookup]:
-        hidden: Hidden = {} if self.process is None else {self.process.name: self.grid}
-        if "psi" in self.rates:
-            hidden = {"state": as_states(self.data)}
-        histories = np.unique(self.like[self.released])
-        return {
-            name: Lookup(
-                rate, self.variables, histories, state_pairs(hidden["state"]) if name == "psi" else hidden
+    def first_events(self) -> np.ndarray:
+        """For each history, a position in the family's `events`."""
+        data, family = self.data, self.family
+        events = family.event_codes(data)[np.arange(len(data.first)), data.first]
+        return np.where(events < 0, family.events.index(family.live_events[0]), events)
+
+    @cached_property
+    def lookups(self) -> dict[tuple[str, str], Lookup]:
+        """By stage and name: each parameter, and each variable that a function of the family takes."""
+        rates = [(stage, rate) for rate in self.rates.values() for stage in rate.parameter.stages]
+        rates += [
+            (stage, as_rate(name, stage, self.family))
+            for stage in STAGES
+            for name in self.family.variables(stage)
+        ]
+        marked, released, lookups = np.unique(self.like), np.unique(self.like[self.released]), {}
+        for stage, rate in rates:
+            grid: Hidden = {}
+            if self.process is not None and self.process.name in rate.variables:
+                grid = {self.process.name: self.grid}
+            histories, own = (
+                marked if stage == START else released,
+                by_state(rate.parameter, self.family.levels),
             )
-            for name, rate in self.rates.items()
-        }
+            lookups[stage, rate.name] = Lookup(rate, stage, self.variables, histories, grid, own)
+        return lookups
 
     def step(self, history: np.ndarray, interval: int, trap: np.ndarray) -> tuple[np.ndarray, ...]:
         """The slope, shift and SD of each animal's next value of the covariate."""
         assert self.process is not None
         linear = [
-            LINKS[parameter.link].forward(self.lookups[name].over(history, interval, trap)[:, 0])
+            LINKS[parameter.link].forward(self.lookups[MOVE, name].on_grid(history, interval, trap)[:, 0, 0])
             for name, parameter in self.process.parameters().items()
         ]
         intervals = self.data.intervals
@@ -111,7 +128,8 @@ def population_of(model: Model, theta: np.ndarray, data: Encounters | None = Non
     # Each row of an m-array is one release, which ends at the next recapture.
     removal = share(data.removed[:, None] & (occasions == data.last[:, None]), data.layout == "marray")
     return Population(
-        data=_carried_forward(data, model),
+        data=with_every_event(_carried_forward(data, model), model.family),
+        family=model.family,
         rates=rates_of(model, theta),
         process=process,
         grid=model.grid,
@@ -122,13 +140,21 @@ def population_of(model: Model, theta: np.ndarray, data: Encounters | None = Non
     )
 
 
+def with_every_event(data: Encounters, family: BoundFamily) -> Encounters:
+    """A simulated animal may be seen in a way in which no real one was."""
+    names = data.state_names or (ONLY_EVENT,)
+    if not (others := [event for event in family.live_events if event not in map(family.event_of, names)]):
+        return data
+    states = np.where(data.events == ALIVE, 0, -1).astype(np.int8) if data.states is None else data.states
+    return replace(data, states=states, state_names=(*names, *others), coding="states")
+
+
 def _carried_forward(data: Encounters, model: Model) -> Encounters:
     """A simulated animal may outlive the real one, and so the record of a covariate that has no process."""
     process = model.specification.process
     varying = dict(data.varying)
     notes = []
-    used = {name for predictor in model.predictors.values() for name in predictor.variables}
-    for name in sorted(used & set(varying) - {process and process.name}):
+    for name in sorted(model.used_variables & set(varying) - {process and process.name}):
         missing = pd.isna(varying[name])
         latest = np.maximum.accumulate(np.where(missing, 0, np.arange(data.n_occasions)), axis=1)
         varying[name] = np.take_along_axis(varying[name], latest, axis=1)

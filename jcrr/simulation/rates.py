@@ -8,18 +8,31 @@ import numpy as np
 
 from jcrr.errors import ModelError
 from jcrr.formulas.values import Frame, take
+from jcrr.model.families.family import BoundFamily
 from jcrr.model.links import LINKS
 from jcrr.model.model import Model
+from jcrr.model.parameters import SEE, Parameter
 from jcrr.model.predictor import Predictor, stays
 
 BLOCK = 4_000_000  # entries of a design that are held at once
 
 
 class Rate(NamedTuple):
-    name: str
+    parameter: Parameter
     variables: tuple[str, ...]
     at: Callable[[Frame, int], np.ndarray]
-    """For each row, on its natural scale. The rows of `psi` come in whole matrices."""
+    """For each row, on its natural scale. The rows of a move come in whole matrices."""
+
+    @property
+    def name(self) -> str:
+        return self.parameter.name
+
+
+def as_rate(variable: str, stage: str, family: BoundFamily) -> Rate:
+    """A variable that one of a family's functions takes is looked up as its parameters are."""
+    idle_if = family.unobserved_if if stage == SEE else ()
+    parameter = Parameter(variable, "real", variable, stages=(stage,), idle_if=idle_if, idle_value=0.5)
+    return Rate(parameter, (variable,), lambda frame, size: frame[variable])
 
 
 def rates_of(model: Model, theta: np.ndarray) -> dict[str, Rate]:
@@ -28,7 +41,7 @@ def rates_of(model: Model, theta: np.ndarray) -> dict[str, Rate]:
         recorded = model.data.varying[process.name]
         limits[process.name] = np.nanmin(recorded), np.nanmax(recorded)
     return {
-        name: Rate(name, each.variables, partial(_evaluate, each, theta, limits))
+        name: Rate(each.parameter, each.variables, partial(_evaluate, each, theta, limits))
         for name, each in model.predictors.items()
     }
 
@@ -49,7 +62,7 @@ def _evaluate(predictor: Predictor, theta: np.ndarray, limits: dict, frame: Fram
             f"A term of `{predictor.name}` is not a finite number where a simulated animal needs it. "
             "Change the formula."
         )
-    if predictor.name != "psi":
+    if not predictor.parameter.is_move:
         return np.where(np.isnan(fixed), LINKS[predictor.link].inverse(eta), fixed)
     count = len(frame["to"].categories)
     log_odds = np.where(np.isnan(fixed) | stays(frame), eta, -np.inf).reshape(-1, count)

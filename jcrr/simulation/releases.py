@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jcrr import limits
 from jcrr.data.encounters import ALIVE, Encounters
-from jcrr.data.fields import check_states, static_frame
+from jcrr.data.fields import static_frame
 from jcrr.data.notes import Notes
 from jcrr.data.options import Options, several
 from jcrr.data.reading.covariates import check_names
@@ -20,17 +20,12 @@ from jcrr.model.processes.process import check_process
 from jcrr.simulation.design_rates import mapping, numbers, spread
 from jcrr.simulation.simulator import check_size
 
-if TYPE_CHECKING:
-    from jcrr.simulation.design import Design
 
-
-def marked_animals(design: "Design", rng: np.random.Generator) -> tuple[Encounters, dict[str, int]]:
+def marked_animals(
+    design: Any, states: tuple[str, ...], rng: np.random.Generator
+) -> tuple[Encounters, dict[str, int]]:
     """Each animal at its first capture, in order of group, state and occasion; then the axes of arrays."""
     options = Options(groups=design.groups, start=design.start, intervals=design.intervals)
-    states = tuple(map(str, several(design.states)))
-    check_states(states)
-    if len(set(states)) < len(states) or len(states) == 1:
-        raise ModelError(f"`states` needs two or more different names, not {design.states!r}.")
     axes = {name: len(levels) for name, levels in options.groups.items()}
     axes |= {"state": len(states)} if states else {}
     releases = _releases(design.releases, axes)
@@ -61,10 +56,6 @@ def marked_animals(design: "Design", rng: np.random.Generator) -> tuple[Encounte
     ages = _of_animals("age", design.age, rng, marked.shape)
     if ages.ndim != 1 or ages.dtype != float or not (np.isfinite(ages) & (ages >= 0)).all():
         raise ModelError("`age` must be a number of at least 0, or one such number for each animal.")
-    has_recaptures, has_recoveries = (
-        callable(given) or bool(numbers(name, given).any())
-        for name, given in (("p", design.p), ("r", design.r))
-    )
     data = Encounters(
         events=(ALIVE * marked).astype(np.int8),
         counts=np.ones(size, np.int64),
@@ -78,9 +69,6 @@ def marked_animals(design: "Design", rng: np.random.Generator) -> tuple[Encounte
         varying=varying | followed,
         states=np.where(marked, levels[-1][:, None], -1).astype(np.int8) if states else None,
         state_names=states,
-        has_recaptures=has_recaptures,
-        has_recoveries=has_recoveries,
-        coding="states" if states else "012" if has_recoveries else "live",
     )
     return _with_environment(data, design.occasions, options), axes
 

@@ -6,10 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from jcrr import limits
-from jcrr.data.encounters import ALIVE, DEAD, Encounters
+from jcrr.data.encounters import ALIVE, DEAD, UNSEEN, Encounters
 from jcrr.data.rows import removed_at_marking, with_histories
 from jcrr.errors import ModelError
 from jcrr.formulas.values import distinct
+from jcrr.model.families.family import RECOVERY_EVENT, UNSEEN_EVENT
+from jcrr.model.parameters import MOVE, SEE, START
+from jcrr.simulation.chances import Animals, chances
 from jcrr.simulation.population import Population
 
 
@@ -22,7 +25,7 @@ class Truth:
     alive: np.ndarray
     """False before marking, and after death or removal."""
     states: np.ndarray | None
-    """A position in the data's `state_names` while alive, else -1."""
+    """A position in the data's `state_names`, or in your own family's `states`, while alive; else -1."""
     values: np.ndarray | None
     """The process's covariate while alive, else NaN."""
     theta: np.ndarray | None = None
@@ -40,70 +43,137 @@ def check_size(animals: int, occasions: int) -> None:
 
 
 def live(population: Population, rng: np.random.Generator) -> tuple[Encounters, Truth]:
-    data, lookups, process = population.data, population.lookups, population.process
+    """A seed must keep giving the same data, so no random number is drawn that a family does not need."""
+    data, family, process = population.data, population.family, population.process
     check_size(int(data.counts.sum()), data.n_occasions)
     source = np.repeat(population.like, data.counts)
-    first = data.first[source]
-    released = population.released[source]
-    every = np.arange(len(source))
-    events = np.zeros((len(source), data.n_occasions), np.int8)
-    events[every, first] = ALIVE
-    alive, removed = events == ALIVE, removed_at_marking(data)[source]
-    hidden = _first_values(population, source, rng)
-    recorded = np.zeros_like(alive)
-    recorded[every, first] = population.first_recorded[source]
+    first, released, every = data.first[source], population.released[source], np.arange(len(source))
+    shape = len(source), data.n_occasions
+    is_alive, is_live_event = np.array(family.alive), np.isin(family.events, family.live_events)
+    is_recovery, unseen = np.array(family.events) == RECOVERY_EVENT, family.events.index(UNSEEN_EVENT)
+    is_silent = np.isin(np.arange(len(is_alive)), family.silent_states)
+
+    events, states = np.full(shape, unseen, np.int8), np.full(shape, -1, np.int8)
+    values = np.full(shape, np.nan) if process is not None else None
+    recorded, removed = np.zeros(shape, bool), removed_at_marking(data)[source]
+    value = _first_values(population, source, rng)
+    events[every, first], state = _first_captures(population, source, value, rng)
+    states[every, first], recorded[every, first] = state, population.first_recorded[source]
+    if values is not None:
+        values[every, first] = value
 
     now = every[:0]
     for t in range(data.n_occasions - 1):
         now = np.append(now, np.flatnonzero(released & (first == t)))
-        history, trap, value = source[now], events[now, t], hidden[now, t]
-        lives = rng.random(len(now)) < lookups["phi"].at(history, t, trap, value)
-        reported = lookups["r"].at(history[~lives], t, trap[~lives], value[~lives])
-        events[now[~lives], t + 1] = DEAD * (rng.random(len(reported)) < reported)
-        now, history, trap, value = now[lives], history[lives], trap[lives], value[lives]
-        if "psi" in lookups:
-            reach = lookups["psi"].at(history, t, trap, value).cumsum(axis=1)
-            value = (rng.random((len(now), 1)) * reach[:, -1:] >= reach[:, :-1]).sum(axis=1)
-        elif process is not None:
-            slope, shift, sd = population.step(history, t, trap)
-            value = slope * value + shift + sd * rng.standard_normal(len(now))
-        alive[now, t + 1], hidden[now, t + 1] = True, value
-        caught = now[rng.random(len(now)) < lookups["p"].at(history, t, trap, value)]
-        events[caught, t + 1] = ALIVE
+        if not len(now):
+            continue
+        animals = Animals(source[now], is_live_event[events[now, t]].view(np.int8), value[now])
+        state[now] = _move(chances(population, MOVE, animals, t).given(state[now]), is_alive, rng)
+        lives = is_alive[state[now]]
+        if values is not None:
+            slope, shift, sd = population.step(animals.history[lives], t, animals.trap[lives])
+            value[now[lives]] = slope * value[now[lives]] + shift + sd * rng.standard_normal(lives.sum())
+            values[now[lives], t + 1] = value[now[lives]]
+        seeing = chances(population, SEE, animals._replace(value=value[now]), t).given(state[now])
+        states[now, t + 1], events[now, t + 1] = state[now], _see(seeing, unseen, lives, rng)
+        caught = now[is_live_event[events[now, t + 1]]]
         recorded[caught, t + 1] = rng.random(len(caught)) < population.recording[t + 1]
         removed[caught] = rng.random(len(caught)) < population.removal[t + 1]
-        now = now[~removed[now]]
+        now = now[~(removed[now] | is_recovery[events[now, t + 1]] | is_silent[state[now]])]
 
-    states = None if data.states is None else np.where(alive, hidden, -1).astype(np.int8)
-    seen = None if states is None else np.where(events == ALIVE, states, -1).astype(np.int8)
-    history, rows = every, every
-    if population.merged:
-        codes = [source, removed, *events.T, *(() if seen is None else seen.T + 1)]
-        history, rows = distinct(codes, len(source))
-    result = with_histories(
-        replace(data, notes=("These data are simulated.", *data.notes)),
-        source[rows],
-        events=events[rows],
-        states=None if seen is None else seen[rows],
-        counts=np.bincount(history),
-        removed=removed[rows],
-    )
-    if process is None:
-        return result, Truth(history, alive, states, None)
-    result = replace(result, varying={**result.varying, process.name: np.where(recorded, hidden, np.nan)})
-    return result, Truth(history, alive, states, hidden)
+    alive = np.append(is_alive, False)[states]
+    result, history = _as_data(population, source, events, removed)
+    if process is not None and values is not None:
+        result = replace(result, varying={**result.varying, process.name: np.where(recorded, values, np.nan)})
+    shown = np.where(alive, states, -1).astype(np.int8) if family.shown_states else None
+    return result, Truth(history, alive, shown, values)
 
 
 def _first_values(population: Population, source: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """[animal, occasion]: the state or the covariate, so far only at first capture."""
-    data, first = population.data, population.data.first[source]
-    if population.process is None:
-        states = np.zeros((len(source), data.n_occasions), np.int8)
-        if data.states is not None:
-            states[np.arange(len(source)), first] = np.maximum(data.states[source, first], 0)
-        return states
-    values = np.full((len(source), data.n_occasions), np.nan)
-    needed = np.flatnonzero((population.released | population.first_recorded)[source])
-    mean, sd = population.initial(source[needed])
-    values[needed, first[needed]] = mean + sd * rng.standard_normal(len(needed))
+    """Of a process's covariate. NaN where nothing depends on it."""
+    values = np.full(len(source), np.nan)
+    if population.process is not None:
+        at_start = any(each.grid for (stage, _), each in population.lookups.items() if stage == START)
+        needed = np.flatnonzero((population.released | population.first_recorded | at_start)[source])
+        mean, sd = population.initial(source[needed])
+        values[needed] = mean + sd * rng.standard_normal(len(needed))
     return values
+
+
+def _first_captures(
+    population: Population, source: np.ndarray, value: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each animal's first event and state. The event is that of the data, unless the family models it."""
+    family, first = population.family, population.data.first[source]
+    animals, options = (
+        Animals(source, np.ones(len(source), np.int8), value),
+        [population.first_events[source]],
+    )
+    if family.models_first_event:
+        options = [np.full(len(source), family.events.index(event)) for event in family.live_events]
+    starts = (chances(population, START, animals, first, event) for event in options)
+    weights = np.hstack([each.table[each.cell, 0] for each in starts])
+    if not (possible := weights.any(axis=1)).all():
+        event = family.events[options[0][possible.argmin()]]
+        raise ModelError(
+            f"The family's `start` gives no state any weight at a first capture with the event `{event}`."
+        )
+    option, state = np.divmod(_draw_where_unsure(weights, rng), len(family.states))
+    return np.array(options)[option, np.arange(len(source))], state
+
+
+def _move(rows: np.ndarray, is_alive: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """First whether each animal lives, and then its state among the dead ones or the live ones."""
+    lives = rng.random(len(rows)) < rows @ is_alive
+    lives |= ~rows[:, ~is_alive].any(axis=1)
+    state = np.zeros(len(rows), np.int64)
+    for animals, among in ((~lives, np.flatnonzero(~is_alive)), (lives, np.flatnonzero(is_alive))):
+        state[animals] = among[_draw(rows[np.ix_(animals, among)], rng) if len(among) > 1 else slice(1)]
+    return state
+
+
+def _see(rows: np.ndarray, unseen: int, lives: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """First whether each animal is met, and then how."""
+    rows = rows * (np.arange(rows.shape[1]) != unseen)
+    chance = rows.sum(axis=1)
+    is_met, unsure = chance > 0, lives | ((chance > 0) & (chance < 1))
+    is_met[unsure] = rng.random(unsure.sum()) < chance[unsure]
+    events = np.full(len(rows), unseen)
+    events[is_met] = _draw_where_unsure(rows[is_met], rng)
+    return events
+
+
+def _draw(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    reach = weights.cumsum(axis=1)
+    return (rng.random((len(weights), 1)) * reach[:, -1:] >= reach[:, :-1]).sum(axis=1)
+
+
+def _draw_where_unsure(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    chosen, unsure = weights.argmax(axis=1), np.count_nonzero(weights, axis=1) > 1
+    chosen[unsure] = _draw(weights[unsure], rng)
+    return chosen
+
+
+def _as_data(
+    population: Population, source: np.ndarray, codes: np.ndarray, removed: np.ndarray
+) -> tuple[Encounters, np.ndarray]:
+    """From each animal's events, as positions among the family's. Also each animal's row in the result."""
+    data, family = population.data, population.family
+    kinds = [
+        UNSEEN if each == UNSEEN_EVENT else DEAD if each == RECOVERY_EVENT else ALIVE
+        for each in family.events
+    ]
+    position = {family.event_of(name): at for at, name in enumerate(data.state_names)}
+    history = rows = np.arange(len(source))
+    if population.merged:
+        history, rows = distinct([source, removed, *codes.T], len(source))
+    states = np.array([position.get(event, -1) for event in family.events], np.int8)
+    result = with_histories(
+        replace(data, notes=("These data are simulated.", *data.notes)),
+        source[rows],
+        events=np.array(kinds, np.int8)[codes[rows]],
+        states=None if data.states is None else states[codes[rows]],
+        counts=np.bincount(history),
+        removed=removed[rows],
+    )
+    return result, history

@@ -114,7 +114,7 @@ def test_a_release_that_changes_a_curve_is_refused(saved, monkeypatch):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(version=2, written_by="9.0"), r"newer jcrr 9\.0.*Upgrade"),
+        (lambda d: d.update(version=3, written_by="9.0"), r"newer jcrr 9\.0.*Upgrade"),
         (lambda d: d.pop("fit"), "damaged: 'fit' is missing"),
         (lambda d: d["model"]["rates"]["p"].update(formula="~ open('x', 'w')"), "not a function"),
         (lambda d: d["model"]["rates"]["p"].update(formula="~ 1"), "other names"),

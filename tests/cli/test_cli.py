@@ -57,7 +57,7 @@ def test_every_option_of_the_library_has_a_flag():
         (jcrr.Model, [Modelling], {"data"}),
         (jcrr.fit, [Fitting, Running], {"model", "progress"}),
         (jcrr.sample, [Sampling, Running], {"model", "progress", "priors"}),
-        (jcrr.Design, [Designing], set()),
+        (jcrr.Design, [Designing], {"family", "parameters"}),
     ]:
         flags = {field.name for group in groups for field in fields(group)}
         assert set(inspect.signature(verb).parameters) - flags == elsewhere

@@ -11,12 +11,13 @@ import numpy as np
 from jcrr.data.encounters import Encounters
 from jcrr.errors import JcrrError, JcrrWarning, ModelError, suggest, warn
 from jcrr.inference.fit import fit
+from jcrr.model.families.user import Family
 from jcrr.model.model import Model
-from jcrr.model.specification import stated
+from jcrr.model.specification import OPTIONS, stated
 from jcrr.runtime.progress import track
 
-LISTED = ("phi", "p", "r", "psi", "process")  # the arguments of `Model` that may be lists
-MODEL_OPTIONS, FIT_OPTIONS = (tuple(inspect.signature(each).parameters)[1:] for each in (Model, fit))
+FIT_OPTIONS = tuple(inspect.signature(fit).parameters)[1:]
+MODEL_OPTIONS = tuple(inspect.signature(Model).parameters)[1:-1]
 
 
 def model_of(candidate: Any) -> Model:
@@ -28,8 +29,9 @@ def named(candidates: Iterable[Any]) -> dict[str, Any]:
     candidates = list(candidates)
     described = [_lines(model_of(each)) for each in candidates]
     common = set.intersection(*map(set, described))
+    rates = {name for each in candidates for name in model_of(each).specification.rates}
     names = [
-        "; ".join(line for line in lines if line not in common or line.split(" ~ ")[0] in LISTED)
+        "; ".join(line for line in lines if line not in common or line.split(" ~ ")[0] in rates)
         for lines in described
     ]
     return dict(zip(_distinct(names), candidates, strict=True))
@@ -54,7 +56,7 @@ def check_options(options: Mapping[str, Any], allowed: Sequence[str]) -> None:
         if name in (*MODEL_OPTIONS, *FIT_OPTIONS):
             raise ModelError(
                 f"`{name}` is for models that `compare` has yet to make and fit, as in "
-                '`jcrr.compare(data, phi=["~ 1", "~ time"])`. Leave it out.'
+                '`jcrr.compare(data, p=["~ 1", "~ time"])`. Leave it out.'
             )
         raise ModelError(
             f"`compare` has no option `{name}`. {suggest(name, ['c_hat', 'criterion', *allowed])}"
@@ -63,8 +65,17 @@ def check_options(options: Mapping[str, Any], allowed: Sequence[str]) -> None:
 
 def combinations(data: Encounters, options: Mapping[str, Any]) -> dict[str, Model | Exception]:
     """A model for each combination of the listed formulas, or the reason why there is none."""
-    lists = {name: _listed(name, options[name]) for name in LISTED if options.get(name) is not None}
-    single = {name: value for name, value in options.items() if name in MODEL_OPTIONS and name not in LISTED}
+    family = options.get("family")
+    keywords = list(
+        dict.fromkeys([*(family.parameters if isinstance(family, Family) else ()), *MODEL_OPTIONS])
+    )
+    check_options(options, (*keywords, *FIT_OPTIONS))
+    single = {name: value for name, value in options.items() if name in OPTIONS and name != "process"}
+    lists = {
+        name: _listed(name, options[name])
+        for name in keywords
+        if name not in single and options.get(name) is not None
+    }
     asked = [dict(zip(lists, choice, strict=True)) for choice in product(*lists.values())]
     made: list[Any] = []
     for formulas in asked:

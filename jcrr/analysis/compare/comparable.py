@@ -10,7 +10,7 @@ from jcrr.arguments import check_c_hat
 from jcrr.errors import ModelError
 from jcrr.inference.fit import fit as fit_anew
 from jcrr.model.model import Model
-from jcrr.model.unobserved import Covariate, States
+from jcrr.model.unobserved import Covariate
 from jcrr.results.fit import Fit
 
 
@@ -42,22 +42,22 @@ def _difference(one: Model, other: Model) -> str:
 
 
 def _covered(model: Model) -> str:
-    hidden = model.unobserved
+    hidden, words = model.unobserved, "the captures"
+    if len(model.data.state_names) > 1:
+        words += " and their states" + ", the first included" * model.family.models_first_event
     if isinstance(hidden, Covariate):
         first = "from first capture on" if hidden.has_initial else "given its first value"
-        return f"the captures and of `{hidden.name}` {first}"
-    return "the captures alone" if hidden is None else "the captures and their states"
+        return f"{words} and of `{hidden.name}` {first}"
+    return words if len(model.data.state_names) > 1 else f"{words} alone"
 
 
 def _digest(model: Model, *, values: bool) -> int:
     """The same for the same animals, however they are ordered, grouped or described by covariates."""
     data, hidden = model.data, model.unobserved
     columns = [*data.events.T, data.removed & (data.last < data.n_occasions - 1)]
-    if values and isinstance(hidden, States):
-        columns += list(
-            np.where(hidden.recorded, np.argsort(np.argsort(data.state_names))[hidden.values], -1).T
-        )
-    elif values and hidden is not None:
+    if values and data.states is not None and len(data.state_names) > 1:
+        columns += list(np.append(np.argsort(np.argsort(data.state_names)), -1)[data.states].T)
+    if values and isinstance(hidden, Covariate):
         columns += [*hidden.recorded.T, *hidden.values.T]
     rows = pd.util.hash_pandas_object(pd.DataFrame(dict(enumerate(columns))), index=False).to_numpy()
     return int(pd.util.hash_array(rows) @ data.counts.astype(np.uint64))

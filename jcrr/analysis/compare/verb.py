@@ -39,7 +39,6 @@ def compare(
     if c_hat is not None:
         check_c_hat(c_hat)
     if len(fits) == 1 and isinstance(fits[0], Encounters):
-        candidates.check_options(options, (*candidates.MODEL_OPTIONS, *candidates.FIT_OPTIONS))
         found: dict[str, Any] = candidates.combinations(fits[0], options)
     else:
         found = gather(fits)
@@ -68,9 +67,7 @@ def gather(given: tuple[Any, ...]) -> dict[str, Any]:
         raise ModelError("There are no models to compare. Pass fits, or data and lists of formulas.")
     for each in members:
         if isinstance(each, Encounters):
-            raise ModelError(
-                'Data come alone, with named lists: `jcrr.compare(data, phi=["~ 1", "~ time"])`.'
-            )
+            raise ModelError('Data come alone, with named lists: `jcrr.compare(data, p=["~ 1", "~ time"])`.')
         if not isinstance(each, Fit | Model | Posterior):
             raise ModelError(
                 f"`compare` cannot rank {refusal_of(each)} It takes results of `jcrr.fit` or of "

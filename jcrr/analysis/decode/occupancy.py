@@ -8,27 +8,31 @@ import jax
 import numpy as np
 
 from jcrr import limits
-from jcrr.analysis.decode import forward_backward
 from jcrr.errors import warn
+from jcrr.likelihood.plain import Plain
 from jcrr.model.follow_up import FollowUp
 from jcrr.model.model import Model
 from jcrr.model.packing.padding import round_up
 from jcrr.model.unobserved import Covariate
+from jcrr.runtime.compiling import Program
 
 SPILL = 1e-4  # the share of a missing value's distribution that may lie on an end of the grid
 POSSIBLE = 1e-200  # an animal that is less likely than this to be alive has no value to describe
 
 
+_occupancy = Program(Plain.occupancy)
+
+
 def by_chunk(
     model: Model, z: np.ndarray, advance: Callable[..., None]
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Histories, and [history, occasion, slot] for them, from a plain model and [draw, coefficient]."""
+    """Histories with their [history, occasion, slot, state], from a plain model and [draw, coefficient]."""
     chunks = jax.device_get(model.assembly.kernel)
     for chunk, follow_up in enumerate(model.follow_ups):
         kernel = jax.tree.map(itemgetter(chunk), chunks)
         total: Any = 0.0
         for draw in model.assembly.pad(z):
-            total = total + forward_backward.occupancy(kernel, len(follow_up.histories), draw)
+            total = total + _occupancy(kernel, draw)[: len(follow_up.histories)]
             advance()
         occupancy = total / len(z)
         if isinstance(model.unobserved, Covariate):
@@ -44,6 +48,7 @@ def _fill_firsts(
     skipped = ~covariate.recorded[firsts.history, firsts.interval] & ~np.isin(
         firsts.history, follow_up.steps.history
     )
+    skipped &= occupancy[np.arange(len(firsts)), firsts.interval, 0].any(axis=1)
     if not covariate.has_initial or not skipped.any() or model.grid is None:
         return
     mean, sd, firsts = model.predictors["initial"], model.predictors["initial_sd"], firsts[skipped]
@@ -56,7 +61,8 @@ def _fill_firsts(
     density = density * (model.grid[1] - model.grid[0]) / np.sqrt(2 * np.pi) / len(theta)
     known = ~mean.design.unknown(frame, size) & (np.sum(density, axis=1) > POSSIBLE)
     shares = density[known] / density[known].sum(axis=1, keepdims=True)
-    occupancy[np.flatnonzero(skipped)[known], firsts.interval[known]] = np.pad(shares, ((0, 0), (1, 0)))
+    at = np.flatnonzero(skipped)[known], firsts.interval[known]
+    occupancy[at] = np.pad(shares, ((0, 0), (1, 0)))[..., None] * occupancy[at][:, :1]
 
 
 def spills(weights: np.ndarray) -> np.ndarray:

@@ -8,11 +8,11 @@ import pandas as pd
 
 from jcrr.analysis.decode import grid_quantiles, occupancy
 from jcrr.arguments import check_count, refusal_of
-from jcrr.data.encounters import ALIVE, Encounters
+from jcrr.data.encounters import Encounters
 from jcrr.errors import ModelError, warn
 from jcrr.model.model import Model
 from jcrr.model.problem import Problem
-from jcrr.model.unobserved import Covariate, States
+from jcrr.model.unobserved import Covariate
 from jcrr.results import intervals
 from jcrr.results.fit import Fit
 from jcrr.results.posterior import Posterior
@@ -42,7 +42,8 @@ def decode(
 ) -> Decoding:
     """What each animal's whole history says of it at each occasion, under a fit or a posterior.
 
-    `alive` is the probability that it is alive, and `state_A` that it is alive and in state A. A covariate
+    `alive` is the probability that it is alive, and `state_A` that it is alive and in state A. With a
+    family of your own, each of its states has such a column, the dead ones too. A covariate
     with a process has its mean, SD and interval given that the animal is alive. All are NaN before marking
     and after removal. A posterior is averaged over `draws` evenly spaced draws.
     """
@@ -51,8 +52,7 @@ def decode(
     z = _coefficients(result, draws)
     model, data = result.model, result.model.data
     columns = _hidden(model.remade(form="plain"), z, level, progress)
-    occasion = np.arange(data.n_occasions)
-    absent = (occasion < data.first[:, None]) | (data.removed[:, None] & (occasion > data.last[:, None]))
+    absent = ~_is_followed(data)
     occasions = _identify(data, data.n_occasions).assign(
         time=np.tile(pd.Index(data.labels), len(absent)),
         event=pd.Categorical.from_codes(data.events.ravel(), EVENTS),
@@ -60,6 +60,12 @@ def decode(
     )
     loglik = sum(map(Problem(model).log_histories, z)) / len(z)
     return Decoding(occasions, _identify(data, 1).assign(freq=data.counts, loglik=loglik))
+
+
+def _is_followed(data: Encounters) -> np.ndarray:
+    """bool [history, occasion]: marked, and not yet removed."""
+    occasion = np.arange(data.n_occasions)
+    return (occasion >= data.first[:, None]) & ~(data.removed[:, None] & (occasion > data.last[:, None]))
 
 
 def _coefficients(result: Any, draws: int) -> np.ndarray:
@@ -97,24 +103,26 @@ def _hidden(model: Model, z: np.ndarray, level: float, progress: bool | None) ->
 def _pass(
     model: Model, z: np.ndarray, level: float, progress: bool | None
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    data, hidden, sides = model.data, model.unobserved, np.zeros(2, bool)
-    names = ["alive", *(f"state_{name}" for name in data.state_names)]
+    data, family, hidden, sides = model.data, model.family, model.unobserved, np.zeros(2, bool)
+    is_alive, shown = np.array(family.alive), len(family.shown_states)
+    names = ["alive", *(f"state_{name}" for name in family.shown_states)]
     if isinstance(hidden, Covariate):
         names += [f"{hidden.name}_{part}" for part in SUMMARIES]
     columns = np.empty((*data.events.shape, len(names)))
     with track("Decoding", len(z) * len(model.follow_ups), show=progress) as advance:
-        for histories, slots in occupancy.by_chunk(model, z, advance):
-            alive = np.where(data.events[histories] == ALIVE, 1.0, np.minimum(slots.sum(axis=2), 1))
-            # A single state has the same column as `alive`.
-            columns[histories] = alive[..., None]
-            if isinstance(hidden, States):
-                recorded = hidden.features(hidden.values[histories]) * slots[..., :1].round()
-                columns[histories, :, 1:] = recorded + slots[..., 1:]
-            elif isinstance(hidden, Covariate):
-                sides |= occupancy.spills(slots[..., 1:])
-                columns[histories, :, -len(SUMMARIES) :] = _values(
-                    model, hidden, histories, slots[..., 1:], level
-                )
+        for histories, chances in occupancy.by_chunk(model, z, advance):
+            states = chances.sum(axis=2)
+            states /= np.maximum(
+                states.sum(axis=2, keepdims=True), 1e-300
+            )  # a certain state is then exactly 1
+            columns[histories, :, 0] = np.where(
+                states[..., ~is_alive].any(axis=2), states @ is_alive, 1.0
+            ).clip(0, 1)
+            columns[histories, :, 1 : 1 + shown] = states[..., :shown]
+            if isinstance(hidden, Covariate):
+                weights = chances[:, :, 1:] @ is_alive
+                sides |= occupancy.spills(weights[_is_followed(data)[histories]])
+                columns[histories, :, -len(SUMMARIES) :] = _values(model, hidden, histories, weights, level)
     return dict(zip(names, np.moveaxis(columns, 2, 0), strict=True)), sides
 
 

@@ -8,6 +8,7 @@ from jcrr.analysis.gof.forecasts import forecasts
 from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.formulas.values import distinct
 from jcrr.model.model import Model
+from jcrr.model.parameters import STAGES
 from jcrr.simulation.population import Population, population_of
 
 CLASSES = 10  # of a continuous covariate
@@ -27,8 +28,9 @@ class Discrepancy:
     @classmethod
     def of(cls, model: Model, by: tuple[str, ...]) -> "Discrepancy":
         data, breaks = model.data, {}
-        rates = [each for each in model.predictors.values() if each.is_probability]
-        for name in dict.fromkeys(name for each in rates for name in each.variables):
+        rates = [each for each in model.predictors.values() if not each.parameter.in_process]
+        taken = [name for stage in STAGES for name in model.family.variables(stage)]
+        for name in dict.fromkeys([*(name for each in rates for name in each.variables), *taken]):
             if model.variables.is_continuous(name) and (values := _values(data, name)).dtype.kind == "f":
                 at_release = values[:, :-1][data.events[:, :-1] == ALIVE]
                 breaks[name] = np.nanquantile(at_release, np.arange(1, CLASSES) / CLASSES)
@@ -43,7 +45,7 @@ class Discrepancy:
         groups = [population.variables.coded(name)[0] for name in self.by]
         classes = [self._classes(population, name) for name in self.breaks]
         main = 0.0
-        pooled = np.zeros((len(classes), 2, CLASSES + 1, max(len(data.state_names), 1) + 1))
+        pooled = np.zeros((len(classes), 2, CLASSES + 1, len(population.family.live_events) + 1))
         for interval, history, release, chance, happened in forecasts(population):
             parts = data.counts[history, None] * np.stack([happened - chance, chance * (1 - chance)])
             # The intervals since release count as 1, 2, 3 to 4, 5 to 8 and so on.

@@ -1,4 +1,9 @@
-"""For each marked animal, the chances of what the next occasion brings, given its history so far."""
+"""For each marked animal, the chances of what the next occasion brings, given its history so far.
+
+This is the forward filter of a family. What is believed of an animal is the chance of each of its states.
+With a process, that is split between its latest recorded value and the points of the grid. A living animal
+whose value was not recorded is on the grid, and a dead one stays where it died.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,13 +13,17 @@ import pandas as pd
 
 from jcrr.data.encounters import ALIVE, DEAD
 from jcrr.formulas.values import distinct, members
+from jcrr.model.families.family import RECOVERY_EVENT, UNSEEN_EVENT
+from jcrr.model.parameters import MOVE, SEE, START
+from jcrr.simulation.chances import Animals, Chances, chances
 from jcrr.simulation.population import Population
 
 TINY = 1e-300
+FEW_CELLS = 64  # up to this many, the animals of a cell are worked on together
 
 
 class Forecast(NamedTuple):
-    """One interval. The outcomes are a recapture in each state, and then a recovery."""
+    """One interval. The outcomes are each of the family's live events, and then a recovery."""
 
     interval: int
     history: np.ndarray
@@ -26,93 +35,178 @@ class Forecast(NamedTuple):
     """bool [history, outcome]."""
 
 
-def forecasts(population: Population) -> Iterator[Forecast]:
-    """A forward filter. `alive` is the chance of being alive in each state, or in each slot of a process:
-    slot 0 holds a recorded value, and the others the grid.
-    """
-    data, lookups, process = population.data, population.lookups, population.process
-    values = None if process is None else data.varying[process.name]
-    width = max(len(data.state_names), 1) if population.grid is None else 1 + len(population.grid)
-    now = np.zeros(0, int)
-    release = np.zeros(0, int)
-    alive = np.zeros((0, width))
+class Belief(NamedTuple):
+    """The chances of the states that are not silent, or of all of them, as [state, animal, slot]."""
 
-    def rate(name: str) -> np.ndarray:
-        lookup = lookups[name]
-        rates = lookup.over(like, t, trap)
-        if values is None or not lookup.uses_hidden:
-            return rates
-        own, known = np.zeros(len(now)), (alive[:, 0] > 0) & (name != "p")
-        own[known] = lookup.at(like[known], t, trap[known], values[now[known], t])
-        return np.column_stack([own, rates])
+    at_value: np.ndarray
+    """In one slot: at the latest recorded value, or at none."""
+    on_grid: np.ndarray
+    """Without a process it has no slots."""
+
+    def where(self, chosen: np.ndarray) -> "Belief":
+        return Belief(self.at_value[:, chosen], self.on_grid[:, chosen])
+
+    def total(self) -> np.ndarray:
+        return self.at_value.sum(axis=2) + self.on_grid.sum(axis=2)
+
+
+def forecasts(population: Population) -> Iterator[Forecast]:
+    data, family, process = population.data, population.family, population.process
+    codes = family.event_codes(data)
+    outcomes = np.array(family.events)[:, None] == np.array([*family.live_events, RECOVERY_EVENT])
+    # The last row is for a capture that does not tell its event.
+    agrees = np.vstack([np.eye(len(outcomes), dtype=bool), np.isin(family.events, family.live_events)])
+    active = np.setdiff1d(np.arange(len(family.states)), family.silent_states)
+    values = np.full(data.events.shape, np.nan) if process is None else data.varying[process.name]
+    values = np.where(data.events == ALIVE, values, np.nan)
+    latest, release = values[np.arange(len(values)), data.first], data.first.copy()
+    now, belief = np.zeros(0, int), _at_marking(population, np.zeros(0, int), latest, active)
 
     for t in range(data.n_occasions - 1):
         new = np.flatnonzero(population.released & (data.first == t))
-        now, release = np.append(now, new), np.append(release, data.first[new])
-        alive = np.vstack([alive, _at_marking(population, new, t, width)])
-        like = population.like[now]
-        trap = data.events[now, t]
-        event = data.events[now, t + 1]
-        phi = rate("phi")
-        recovered = (alive * (1 - phi) * rate("r")).sum(axis=1)
-        arrived = _move(population, now, t, alive * phi)
-        seen = arrived * rate("p")
-        met = (event == ALIVE)[:, None]
-        if "psi" in lookups:
-            assert data.states is not None
-            chance = seen
-            happened = data.states[now, t + 1, None] == np.arange(width)
-        else:
-            chance, happened = seen.sum(axis=1, keepdims=True), met
-        chance = np.column_stack([chance, recovered])
-        yield Forecast(t, now, release, chance, np.column_stack([happened, event == DEAD]))
-
-        missed = (arrived - seen) / np.maximum(1 - chance.sum(axis=1, keepdims=True), 1e-15)
-        alive = np.where(met, happened, missed)
-        if values is not None:
-            blank = np.isnan(values[now, t + 1, None])
-            unrecorded = seen / np.maximum(chance[:, :1], TINY)
-            alive = np.where(met, np.where(blank, unrecorded, np.arange(width) == 0), missed)
-        stays = (event != DEAD) & ~(data.removed[now] & (data.last[now] == t + 1))
-        now = now[stays]
-        release = np.where(event == ALIVE, t + 1, release)[stays]
-        alive = alive[stays]
-
-
-def _at_marking(population: Population, new: np.ndarray, occasion: int, width: int) -> np.ndarray:
-    data, slots = population.data, np.arange(width)
-    if population.process is None:
-        return 1.0 * (
-            slots == (0 * new if data.states is None else np.maximum(data.states[new, occasion], 0))[:, None]
+        if not len(now := np.append(now, new)):
+            continue
+        belief = Belief(
+            *map(np.hstack, zip(belief, _at_marking(population, new, latest, active), strict=True))
         )
-    alive = np.tile(1.0 * (slots == 0), (len(new), 1))
-    if (unknown := ~population.first_recorded[new]).any():
-        alive[unknown] = _on_grid(population, *population.initial(new[unknown]))
-    return alive
+        animals = Animals(population.like[now], (data.events[now, t] == ALIVE).view(np.int8), latest[now])
+        moved = _times(belief, _both(population, MOVE, animals, t, belief), active, len(family.states))
+        arrived = moved if process is None else _stepped(population, animals, t, moved)
+        seeing = _both(population, SEE, animals, t, arrived)
+        chance = _times(arrived, seeing, np.arange(len(family.states)), len(outcomes)).total().T
+        # The animals that were left behind in silent states are unseen too.
+        chance[:, family.events.index(UNSEEN_EVENT)] += 1 - chance.sum(axis=1)
+        happened = agrees[codes[now, t + 1]]
+        told = codes[now, t + 1] >= 0  # the others count neither for nor against any outcome
+        yield Forecast(
+            t, now[told], release[now[told]], (chance @ outcomes)[told], (happened @ outcomes)[told]
+        )
+
+        belief = Belief(
+            *(_seen(part, *each, happened, active) for part, each in zip(arrived, seeing, strict=True))
+        )
+        total = np.maximum((chance * happened).sum(axis=1), 1e-15 * (data.events[now, t + 1] != ALIVE) + TINY)
+        belief = Belief(*(part / total[:, None] for part in belief))
+        if (recorded := ~np.isnan(values[now, t + 1])).any():
+            latest[now[recorded]] = values[now[recorded], t + 1]
+            found = _at_recorded(
+                population,
+                animals.where(recorded),
+                t,
+                moved.where(recorded),
+                latest[now[recorded]],
+                happened[recorded],
+            )
+            belief.at_value[:, recorded, 0], belief.on_grid[:, recorded] = found[active], 0.0
+        release[now[data.events[now, t + 1] == ALIVE]] = t + 1
+        stays = (data.events[now, t + 1] != DEAD) & ~(data.removed[now] & (data.last[now] == t + 1))
+        now, belief = now[stays], belief.where(stays)
 
 
-def _move(population: Population, now: np.ndarray, interval: int, survivors: np.ndarray) -> np.ndarray:
-    data, width = population.data, survivors.shape[1]
-    like, trap = population.like[now], data.events[now, interval]
-    if "psi" in population.lookups:
-        moves = population.lookups["psi"].over(like, interval, trap).reshape(-1, width, width)
-        return np.einsum("hs,hst->ht", survivors, moves)
-    if population.process is None:
-        return survivors
-    slope, shift, sd = population.step(like, interval, trap)
-    start = np.nan_to_num(data.varying[population.process.name][now, interval])
-    arrived = survivors[:, :1] * _on_grid(population, slope * start + shift, sd)
-    hidden = np.flatnonzero(survivors[:, 0] == 0)
+Parts = list[tuple[np.ndarray, Chances | None]]
+"""For each part of a belief, the animals that have any chance there, and their matrices."""
+
+
+def _both(population: Population, stage: str, animals: Animals, interval: int, belief: Belief) -> Parts:
+    found: Parts = []
+    for part, own in zip(belief, (animals, animals._replace(value=None)), strict=True):
+        rows = np.flatnonzero(part.any(axis=(0, 2)))
+        found.append((rows, chances(population, stage, own.where(rows), interval) if len(rows) else None))
+    return found
+
+
+def _times(belief: Belief, parts: Parts, states: np.ndarray, columns: int) -> Belief:
+    """Each animal's chances of these states times its matrices."""
+    products = [np.zeros((columns, *part.shape[1:])) for part in belief]
+    for product, part, (rows, matrices) in zip(products, belief, parts, strict=True):
+        if matrices is None:
+            continue
+        table = matrices.table[:, :, states]
+        if len(table) > FEW_CELLS:
+            product[:, rows] = np.einsum("sag,agst->tag", part[:, rows], table[matrices.cell])
+            continue
+        for matrix, alike in zip(table, members(matrices.cell), strict=True):
+            product[:, rows[alike]] = np.einsum(
+                "sag,stg->tag", part[:, rows[alike]], matrix.transpose(1, 2, 0)
+            )
+    return Belief(*products)
+
+
+def _seen(
+    part: np.ndarray, rows: np.ndarray, seeing: Chances | None, happened: np.ndarray, active: np.ndarray
+) -> np.ndarray:
+    """The part of a belief that agrees with what happened."""
+    kept = part[active]
+    if seeing is not None:
+        index, first = distinct([seeing.cell, *happened[rows].T], len(rows))
+        table = np.einsum(
+            "agse,ae->sag", seeing.table[seeing.cell[first]][:, :, active], happened[rows[first]]
+        )
+        kept[:, rows] *= table[:, index]
+    return kept
+
+
+def _at_marking(population: Population, new: np.ndarray, value: np.ndarray, active: np.ndarray) -> Belief:
+    points = 0 if population.grid is None else len(population.grid)
+    belief = Belief(np.zeros((len(active), len(new), 1)), np.zeros((len(active), len(new), points)))
+    is_known = population.first_recorded[new]
+    for part, chosen in zip(belief, (is_known, ~is_known), strict=True):
+        if len(own := new[chosen]):
+            animals = Animals(
+                population.like[own], np.ones(len(own), np.int8), value[own] if chosen is is_known else None
+            )
+            start = chances(
+                population, START, animals, population.data.first[own], population.first_events[own]
+            )
+            density = 1.0 if chosen is is_known else _normal(population, *population.initial(own))
+            part[:, chosen] = start.table[start.cell][..., active].transpose(2, 0, 1) * density
+    return Belief(*(part / np.maximum(belief.total().sum(axis=0), TINY)[:, None] for part in belief))
+
+
+def _stepped(population: Population, animals: Animals, interval: int, moved: Belief) -> Belief:
+    """The living take the process's step, which brings them all onto the grid."""
+    slope, shift, sd = population.step(animals.history, interval, animals.trap)
+    alive = np.flatnonzero(population.family.alive)
+    at_value, on_grid = moved.at_value.copy(), moved.on_grid.copy()
+    hidden = np.flatnonzero(on_grid[alive].any(axis=(0, 2)))
     kind, first = distinct([pd.factorize(each[hidden])[0] for each in (slope, shift, sd)], len(hidden))
-    alike = [hidden[own] for own in members(kind)]
-    for rows, one in zip(alike, hidden[first], strict=False):
-        moves = _on_grid(population, slope[one] * population.grid + shift[one], sd[one, None])
-        arrived[rows] = survivors[rows, 1:] @ moves
-    return arrived
+    for alike, one in zip(members(kind), hidden[first], strict=False):
+        rows = np.ix_(alive, hidden[alike])
+        on_grid[rows] = on_grid[rows] @ _normal(
+            population, slope[one] * population.grid + shift[one], sd[one, None]
+        )
+    known = np.flatnonzero(at_value[alive].any(axis=(0, 2)))
+    rows = np.ix_(alive, known)
+    on_grid[rows] += at_value[rows] * _normal(population, (slope * animals.value + shift)[known], sd[known])
+    at_value[alive] = 0.0
+    return Belief(at_value, on_grid)
 
 
-def _on_grid(population: Population, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
-    """[row, slot]: normal distributions. They add up to 1, so that no animal dies by leaving the grid."""
+def _at_recorded(
+    population: Population,
+    animals: Animals,
+    interval: int,
+    moved: Belief,
+    value: np.ndarray,
+    happened: np.ndarray,
+) -> np.ndarray:
+    """[state, animal]: the belief once the covariate is known again."""
+    alive = np.array(population.family.alive)[:, None]
+    if alive.sum() == 1:
+        return np.tile(alive, len(value))
+    assert population.grid is not None and animals.value is not None
+    slope, shift, sd = (each[:, None] for each in population.step(animals.history, interval, animals.trap))
+    before = np.concatenate(moved, axis=2) * alive[..., None]
+    starts = np.column_stack([animals.value, np.broadcast_to(population.grid, moved.on_grid.shape[1:])])
+    squares = np.where(before.any(axis=0), ((value[:, None] - slope * starts - shift) / sd) ** 2, 1e300)
+    arrived = (before * np.exp((squares.min(axis=1, keepdims=True) - squares) / 2)).sum(axis=2)
+    seeing = chances(population, SEE, animals._replace(value=value), interval)
+    weights = arrived * np.einsum("ase,ae->sa", seeing.table[seeing.cell, 0], happened)
+    return weights / np.maximum(weights.sum(axis=0), TINY)
+
+
+def _normal(population: Population, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """[row, point]. The weights add up to 1, so that no animal dies by leaving the grid."""
     squares = ((population.grid - mean[:, None]) / sd[:, None]) ** 2
     density = np.exp((squares.min(axis=1, keepdims=True) - squares) / 2)
-    return np.pad(density / density.sum(axis=1, keepdims=True), ((0, 0), (1, 0)))
+    return density / density.sum(axis=1, keepdims=True)

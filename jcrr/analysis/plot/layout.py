@@ -15,10 +15,9 @@ from jcrr.errors import ModelError, suggest
 from jcrr.formulas.expressions import Expression
 from jcrr.formulas.values import Frame, as_factor, distinct, is_factor, level_name, level_names, members
 from jcrr.model.model import Model
-from jcrr.model.predictor import move_variables
 
 MOST_SERIES = 8  # further factors are held at one level
-MOST_CURVES = 36  # the same, for the factors that a smooth's `by` or psi asks for
+MOST_CURVES = 36  # the same, for the factors that a smooth's `by` or a move asks for
 CURVE_POINTS, SURFACE_POINTS = 201, 61
 NO_LEVEL = "\0"  # a level that the data lack has a random effect of 0
 
@@ -47,7 +46,7 @@ class Layout:
         self.model = model
         self.rate = rate
         self.roles = Roles.of(model.predictors[rate])
-        self._moves = move_variables(rate)
+        self._moves = model.predictors[rate].parameter.move_variables
         self.at = self._check_at(at)
         self.numbers, self.factor = self._axis(self._choose_x() if x is None else x)
         self.along = self.factor.variables if self.factor else self.numbers
@@ -133,7 +132,7 @@ class Layout:
         if not all(isinstance(name, str) for name in names) or len(names) not in {0, 1, 2} & {len({*names})}:
             raise ModelError(f"`x` is a variable's name, or two names for a surface, not {x!r}.")
         try:
-            self.model.variables.check(self.rate, names)
+            self.model.variables.check(self.rate, names, self._moves)
         except ModelError as error:
             raise ModelError(str(error).replace(f"`{self.rate}` uses", "`x` is", 1)) from None
         if both := set(names) & set(self.at):

@@ -13,7 +13,7 @@ from jcrr.formulas.steps import Steps
 from jcrr.formulas.terms import Parametric
 from jcrr.formulas.values import Frame, is_factor, take
 from jcrr.model.model import Model
-from jcrr.model.predictor import Predictor, move_variables, width_of
+from jcrr.model.predictor import Predictor, width_of
 
 MOST_STEPS = 500_000  # a sample of this size gives ranges, medians and a rug that look the same
 
@@ -43,7 +43,7 @@ class Roles:
     @classmethod
     def of(cls, predictor: Predictor) -> "Roles":
         terms = predictor.design.systematic
-        by = [named(name) for name in move_variables(predictor.name)]
+        by = [named(name) for name in predictor.parameter.move_variables]
         smooths = []
         factors: list[Expression] = []
         numerics: list[Expression] = []

@@ -18,7 +18,7 @@ from jcrr.results.intervals import NOT_ESTIMABLE
 
 def plot(
     result: Any,
-    rate: str = "phi",
+    rate: str | None = None,
     *,
     x: str | Sequence[str] | None = None,
     at: Mapping[str, Any] | None = None,
@@ -34,7 +34,8 @@ def plot(
 
     Args:
         result: Anything with `model` and `predict`.
-        rate: "phi", "p", "r", "psi" or a parameter of the process; or "scores", for a fit's AIC or CV scores.
+        rate: A rate such as "p", or a parameter of the process; or "scores", for a fit's AIC or CV scores.
+            If omitted it is the model's first, which is survival in the built-in models.
         x: A number gives curves, a factor points with bars, and two numbers a surface. Chosen if omitted.
         at: Values for other variables, in place of typical ones. A list gives a curve for each value.
         level: The coverage of the intervals.
@@ -50,7 +51,9 @@ def plot(
     if color is not None and not is_color_like(color):
         raise ModelError(f'`color` must be a Matplotlib colour, such as "black", not {color!r}.')
     axes = canvas.given_axes(ax)
-    if rate == "scores":
+    if rate is None:
+        rate = next(iter(result.model.predictors))
+    if rate == "scores" and rate not in result.model.predictors:
         return _figure(scores.draw(result, axes, label, color))
     layout = Layout(result.model, rate, x, at)
     options = {"level": level, "band": "pointwise" if band is None else band, "random": layout.random}
@@ -98,7 +101,8 @@ def _depth(layout: Layout, panels: bool, given: int) -> int:
     every = max(len(series.names) for series in layout.series)
     if panels or len(layout.numbers) == 2 or given == len(layout.series) > 1:
         return every
-    by_state = layout.rate == "psi" and not {"state", "to"} & {*layout.along, *layout.at}
+    is_move = layout.model.predictors[layout.rate].parameter.is_move
+    by_state = is_move and not {"state", "to"} & {*layout.along, *layout.at}
     return 1 if by_state and given != 1 else every if given > 1 else 0
 
 

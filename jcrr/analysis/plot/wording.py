@@ -10,21 +10,6 @@ from jcrr.formulas.expressions import Expression
 from jcrr.formulas.values import level_name
 from jcrr.model.model import Model
 
-RATES = {
-    "phi": "Survival probability",
-    "p": "Recapture probability",
-    "r": "Recovery probability",
-    "psi": "Transition probability",
-}
-PROCESS = {
-    "mean": "Long-run mean of {}",
-    "rate": "Rate of return to the mean of {}",
-    "sd": "SD of a step in {}",
-    "drift": "Drift of {}",
-    "initial": "Mean {} at first capture",
-    "initial_sd": "SD of {} at first capture",
-}
-
 
 def literal(text: str) -> str:
     """Text that Matplotlib shows as it is: a dollar would start mathtext, and an underscore hide a label."""
@@ -37,12 +22,8 @@ def short(text: str, most: int = 48) -> str:
 
 
 def of_rate(model: Model, rate: str) -> str:
-    data, process = model.data, model.specification.process
-    if rate == "phi" and data.time_unit:
-        return f"Survival per {data.time_unit.removesuffix('s')}"
-    if rate in RATES or process is None:
-        return RATES[rate]
-    return PROCESS.get(rate, rate + " of {}").format(process.name)
+    parameter, unit = model.predictors[rate].parameter, model.data.time_unit
+    return f"Survival per {unit.removesuffix('s')}" if parameter.compounds and unit else parameter.title
 
 
 def of_value(name: str, value: Any) -> str:

@@ -71,7 +71,7 @@ class EndSearch:
                 # The profile jumps here, so the outer fit was a local maximum. It is tried again from nearer.
                 anchor, outer = outer.anchor, None
             elif anchor == edge:
-                # The formula may keep a move's share from the edge, as `psi = "~ 1"` does at a half.
+                # The formula may keep a move's share from the edge, as "~ 1" does at a half.
                 return side * np.inf if abs(latest.value - edge) < 1 else latest.value
             elif level and np.isinf(edge) and abs(anchor - estimate) > FAR * unit:
                 return side * np.inf

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,9 @@ from jcrr import limits
 from jcrr.analysis.storage.archive import Archive, Damage, texts
 from jcrr.analysis.storage.checks import Mismatch
 from jcrr.data.encounters import Encounters
+from jcrr.display import listed
 from jcrr.errors import JcrrWarning
+from jcrr.model.families.user import Family
 from jcrr.model.model import Model
 from jcrr.model.processes import PROCESSES
 
@@ -28,12 +30,40 @@ def describe(model: Model) -> dict[str, Any]:
     }
     return {
         "rates": rates,
+        "family": _family(specification.family),
         "process": None if process is None else _process(process),
         "grid": model.grid,
         "form": specification.form,
         "coefficients": model.parameter_names,
         "penalties": [penalty.label for penalty in model.penalties],
     }
+
+
+def _family(family: Family | None) -> dict[str, Any] | None:
+    """Its names, and none of its code."""
+    if family is None:
+        return None
+    return {"states": [*family.states], "events": [*family.events], "parameters": dict(family.parameters)}
+
+
+def refusal_of_family(section: Mapping[str, Any], family: Any) -> str:
+    """Why the saved model cannot be made with this family, as the end of a sentence on the file, or ""."""
+    saved = section.get("family")
+    if family is not None and not isinstance(family, Family):
+        return f"cannot be opened with a {type(family).__name__} as its `family`. Pass a `jcrr.Family`."
+    if saved is None:
+        return "" if family is None else "holds one of jcrr's own models. Leave out `family`."
+    if (given := _family(family)) is None:
+        return (
+            f"holds a model with a family of your own, whose parameters are {listed(saved['parameters'])}. A "
+            "saved result holds no code, so open it in Python with `jcrr.load(path, family=family)`."
+        )
+    for key, own in given.items():
+        if own != saved[key]:
+            return (
+                f"was saved with another family, whose {key} are {saved[key]}, not {own}. Pass that family."
+            )
+    return ""
 
 
 def _process(process: Any) -> dict[str, Any]:
@@ -44,7 +74,7 @@ def _process(process: Any) -> dict[str, Any]:
     return {"kind": kind, "covariate": options.pop("name"), "options": options}
 
 
-def build(section: Mapping[str, Any], data: Encounters) -> Model:
+def build(section: Mapping[str, Any], data: Encounters, family: Family | None) -> Model:
     """On a grid of its own choice."""
     rates, process = section["rates"], section["process"]
     fix = {name: {each["where"]: each["value"] for each in rate["fix"]} for name, rate in rates.items()}
@@ -52,9 +82,14 @@ def build(section: Mapping[str, Any], data: Encounters) -> Model:
         warnings.simplefilter("ignore", JcrrWarning)  # they were raised when the model was first made
         model = Model(
             data,
+            family=family and replace(family, parameters={name: family.parameters[name] for name in rates}),
             **{name: rate["formula"] for name, rate in rates.items()},
             process=process and PROCESSES[process["kind"]](process["covariate"], **process["options"]),
-            link={name: rate["link"] for name, rate in rates.items() if rate["link"] != "logit"},
+            link={
+                name: rate["link"]
+                for name, rate in rates.items()
+                if rate["link"] != (family.parameters[name] if family else "logit")
+            },
             fix={name: cells for name, cells in fix.items() if cells},
             form=section["form"],
         )
@@ -65,8 +100,8 @@ def build(section: Mapping[str, Any], data: Encounters) -> Model:
     return model
 
 
-def restore(section: Mapping[str, Any], data: Encounters, archive: Archive) -> Model:
-    model = build(section, data)
+def restore(section: Mapping[str, Any], data: Encounters, family: Family | None, archive: Archive) -> Model:
+    model = build(section, data, family)
     if model.grid is None:
         return model
     grid = archive.array(section["grid"], "float64", range(2, 2 * limits.GRID_POINTS))

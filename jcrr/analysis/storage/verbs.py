@@ -13,12 +13,13 @@ from jcrr.analysis.storage import archive, checks, data, draws, fit, model
 from jcrr.data.tables.decoding import DOCUMENT
 from jcrr.display import quoted
 from jcrr.errors import JcrrError, StorageError
+from jcrr.model.families.user import Family
 from jcrr.results.bootstrap import Bootstrap
 from jcrr.results.fit import Fit
 from jcrr.results.posterior import Posterior
 from jcrr.runtime.atomic_write import draft_of
 
-FORMAT, VERSION = "jcrr-result", 1
+FORMAT, VERSION = "jcrr-result", 2
 # What the zip, JSON and .npy readers raise, and what values of the wrong kind cause further on.
 _SIGNS_OF_DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, SyntaxError, TokenError),
@@ -39,7 +40,11 @@ def save(result: Fit | Bootstrap | Posterior, path: str | os.PathLike[str]) -> N
     try:
         document = _document(result)
         # A file that `load` would refuse must not be found out when the result is gone.
-        checks.verify(model.build(document["model"], result.model.data), document["checks"], None)
+        family = result.model.specification.family
+        again = model.build(document["model"], result.model.data, family)
+        checks.verify(again, document["checks"], None)
+        if again.family != result.model.family:
+            raise checks.Mismatch("a function of its family has changed")
     except (checks.Mismatch, JcrrError) as reason:
         raise StorageError(
             f"The result cannot be saved, since its data and formulas do not make its model again: {reason}. "
@@ -52,8 +57,11 @@ def save(result: Fit | Bootstrap | Posterior, path: str | os.PathLike[str]) -> N
         raise StorageError(f"{quoted(path)} cannot be written: {error.strerror}.") from None
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read the fit, bootstrap or posterior that `save` wrote. Nothing in the file is run as code."""
+def load(path: str | os.PathLike[str], *, family: Family | None = None) -> Any:
+    """Read the fit, bootstrap or posterior that `save` wrote.
+
+    The file holds no code, so a result of your own `family` needs that family again.
+    """
     path = _path(path)
     try:
         file = path.open("rb")
@@ -63,7 +71,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         try:
             with zipfile.ZipFile(file) as members:
                 if DOCUMENT in members.namelist():
-                    return _result(archive.Archive(members, os.fstat(file.fileno()).st_size), path)
+                    return _result(archive.Archive(members, os.fstat(file.fileno()).st_size), path, family)
             reason = "its list of parts is wrong"
         except archive.Damage as damage:
             reason = str(damage)
@@ -110,7 +118,7 @@ def _document(result: Fit | Bootstrap | Posterior) -> dict[str, Any]:
     }
 
 
-def _result(stored: archive.Archive, path: Path) -> Any:
+def _result(stored: archive.Archive, path: Path, family: Family | None) -> Any:
     document: Mapping[str, Any] = stored.document
     if document["format"] != FORMAT or type(document["version"]) is not int or document["version"] < 1:
         raise archive.Damage("it names no known format and version")
@@ -122,10 +130,17 @@ def _result(stored: archive.Archive, path: Path) -> Any:
         )
     if (kind := document["kind"]) not in ("fit", "bootstrap", "posterior"):
         raise archive.Damage(f"{quoted(kind)} is no kind of result")
+    if refusal := model.refusal_of_family(document["model"], family):
+        raise StorageError(f"{quoted(path)} {refusal}")
     try:
-        built = model.restore(document["model"], data.restore(document["data"], stored), stored)
+        built = model.restore(document["model"], data.restore(document["data"], stored), family, stored)
         checks.verify(built, document["checks"], stored)
     except (checks.Mismatch, JcrrError) as reason:
+        if family is not None:
+            raise StorageError(
+                f"{quoted(path)} was saved with another family, or one of its functions has changed since: "
+                f"{str(reason).rstrip('.')}. Pass the family as it was when the model was fitted."
+            ) from None
         raise StorageError(
             f"{quoted(path)} does not give the model that was saved: {str(reason).rstrip('.')}. "
             f"If the file was not edited, open it with {writer}, which wrote it, and report this."

@@ -6,7 +6,7 @@ effect of a known typical size.
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -87,14 +87,12 @@ def sd_scale(predictor: Predictor, matrix: np.ndarray, weights: np.ndarray) -> f
 def _scales(model: Model, predictor: Predictor, matrix: np.ndarray) -> tuple[float, float, float]:
     """The centre and the SD of the level, and the SD of an effect."""
     if predictor.is_probability and predictor.link not in ("log", "identity"):
-        even = 0.5 ** (1 / model.data.intervals.mean()) if predictor.name == "phi" else 0.5
+        even = 0.5 ** (1 / model.data.intervals.mean()) if predictor.parameter.compounds else 0.5
         return float(LINKS[predictor.link].forward(even)) + 0.0, LEVEL, EFFECT
     # These scales have no natural origin, so the centre is the crude estimate from which a fit starts.
     centre = float(np.mean(matrix @ model.start[predictor.columns]))
-    if predictor.link == "real":
-        process: Any = model.specification.process
-        has_units = process.all_parameters()[predictor.name].has_units
-        size = predictor.unit * (PROCESS if has_units else 1.0)
+    if predictor.link == "real" and predictor.parameter.in_process:
+        size = predictor.unit * (PROCESS if predictor.parameter.has_units else 1.0)
         return centre, size, size
     return centre, LEVEL * predictor.unit, EFFECT * predictor.unit
 

@@ -14,7 +14,11 @@ def check(problem: Problem, z: np.ndarray) -> tuple[float, np.ndarray | None]:
     model = problem.model
     if model.grid is None:
         return 0.0, None
-    positive = [each for each in model.predictors.values() if each.link == "positive" and each.design.names]
+    positive = [
+        each
+        for each in model.predictors.values()
+        if each.link == "positive" and each.parameter.in_process and each.design.names
+    ]
     log_sds = [
         z @ model.basis[each.columns].T
         @ each.design.matrix(*model.cells(each.name).rows(each.design.variables, most=200)).T

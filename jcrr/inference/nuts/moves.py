@@ -10,24 +10,29 @@ from jcrr.formulas.values import as_factor, distinct
 from jcrr.inference.nuts.density import Moves
 from jcrr.inference.nuts.quantities import Saturated
 from jcrr.model.model import Model
+from jcrr.model.predictor import Predictor
 
 
-def are_shared(model: Model, name: str, prior: Any) -> bool:
+def are_shared(model: Model, predictor: Predictor | None, prior: Any) -> bool:
     """With two states there is one move from each, and any prior on a probability will do."""
-    return name == "psi" and (len(model.data.state_names) > 2 or isinstance(prior, Dirichlet))
+    is_move = predictor is not None and predictor.parameter.is_move
+    return is_move and (len(model.data.state_names) > 2 or isinstance(prior, Dirichlet))
 
 
-def dirichlet(model: Model, cells: Saturated, prior: Any) -> Moves:
+def dirichlet(model: Model, name: str, cells: Saturated, prior: Any) -> Moves:
     """Staying put and the free moves share whatever probability the fixed moves leave."""
     count = len(model.data.state_names)
     factors = {factor.text: factor for factor in cells.factors}
     if not isinstance(prior, Dirichlet) or prior.shape() not in ((count,), (count, count)):
         raise ModelError(
-            f"The moves from a state share one probability, so the prior for `psi` must be a Dirichlet with "
-            f"{count} concentrations, or {count} rows of them. Or put one on the log-odds, as `psi[*]`."
+            f"The moves from a state share one probability, so the prior for `{name}` must be a Dirichlet "
+            f"with "
+            f"{count} concentrations, or {count} rows of them. Or put one on the log-odds, as `{name}[*]`."
         )
     if not {"state", "to"} <= set(factors):
-        raise ModelError("A prior on `psi` needs a coefficient for each move, as in `psi='~ 0 + state:to'`.")
+        raise ModelError(
+            f"A prior on `{name}` needs a coefficient for each move, as in `{name}='~ 0 + state:to'`."
+        )
     codes = {
         text: as_factor(factor.evaluate(cells.frame, len(cells.at))).codes.astype(int)
         for text, factor in factors.items()

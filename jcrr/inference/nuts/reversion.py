@@ -15,7 +15,7 @@ SOFTNESS = 0.25  # of the rate's posterior SD: nearer to 0 than this, the rate n
 def straightening(approximation: Approximation, t: np.ndarray) -> Shear | None:
     """A change of variables that leaves the mode `t` where it is, or None if the model has no such ridge."""
     model, prior, size = approximation.problem.model, approximation.prior, approximation.size
-    if not isinstance(model.unobserved, Covariate) or not {"mean", "rate"} <= set(model.predictors):
+    if not isinstance(model.unobserved, Covariate) or "rate" not in model.unobserved.process.parameters():
         return None
     mean, rate = model.predictors["mean"], model.predictors["rate"]
     own = np.r_[mean.columns][~model.penalised[mean.columns]]

@@ -46,12 +46,12 @@ class Assembly:
         return np.pad(array, [(0, 0)] * keep + [(0, self.size - size) for size in array.shape[keep:]])
 
 
-def assemble(packer: Packer, follow_ups: list[FollowUp], form: str) -> Assembly:
+def assemble(packer: Packer, follow_ups: list[FollowUp], is_plain: bool) -> Assembly:
     unobserved, data = packer.unobserved, follow_ups[0].steps.variables.data
     width = 1 if unobserved is None else len(unobserved.support(packer.grid))
-    build: Any = (
-        plain.build if form == "plain" else counts.build if unobserved is None else segments.Builder()
-    )
+    build: Any = counts.build if unobserved is None else segments.Builder()
+    if is_plain:
+        build = plain.Builder(packer, follow_ups[0].steps.variables)
     kernels, groups = map(list, zip(*(build(packer, follow_up) for follow_up in follow_ups), strict=True))
     # Small models of a family all pad to one shape, and so share one compiled program.
     least = 4 if len(follow_ups) > 1 else 128 if unobserved is None else 64
@@ -59,7 +59,7 @@ def assemble(packer: Packer, follow_ups: list[FollowUp], form: str) -> Assembly:
     del groups
     kernel = stack(kernels, least)
     indices = sum(math.prod(leaf.shape[1:]) for leaf in jax.tree.leaves(kernel) if leaf.dtype == np.int32)
-    effort = indices * width // 4 * (width if form == "plain" else 1)
+    effort = indices * width // 4 * (len(packer.family.states) ** 2 if is_plain else 1)
     return Assembly(kernel, incidence, len(follow_ups), data.counts, packer.size, effort)
 
 

@@ -7,13 +7,14 @@ import numpy as np
 from jcrr.formulas.values import distinct, members
 from jcrr.likelihood.counts import Counts
 from jcrr.model.follow_up import FollowUp
-from jcrr.model.packing.chunk import Chunk, Packer, Pieces, known_factors
+from jcrr.model.packing.chunk import Chunk, Packer, Pieces
 from jcrr.model.packing.padding import Ragged
+from jcrr.model.packing.rate_tables import known_factors, tables
 
 
 def build(packer: Packer, follow_up: FollowUp) -> Chunk:
     matrix = packer.matrix()
-    table, _, cells = packer.tables(matrix, follow_up)
+    table, _, cells = tables(packer, matrix, follow_up)
     steps = follow_up.steps
     tail = np.flatnonzero(follow_up.tail)
     data = follow_up.steps.variables.data
@@ -31,8 +32,8 @@ def build(packer: Packer, follow_up: FollowUp) -> Chunk:
     shape = (data.n_occasions - 1, int(node.max()) + 1)
     factors = np.zeros((*shape, 2, 2), np.int32)
     following = np.zeros(shape, np.int32)
-    (phi, p, r), at = 2 * cells[:, rows], (steps.interval[rows], node[rows])
-    factors[at] = np.array([[phi + 1, r + 1], [phi, p + 1]]).transpose(2, 0, 1)
+    (survival, recapture, recovery), at = 2 * cells[:, rows], (steps.interval[rows], node[rows])
+    factors[at] = np.array([[survival + 1, recovery + 1], [survival, recapture + 1]]).transpose(2, 0, 1)
     following[at] = then[rows]
     step = 16 if data.n_occasions <= 12 else 4  # in a short study, most formulas then give one shape
     arrays: list[Any] = [Ragged(array, axis=1, step=step) for array in (factors, following)]

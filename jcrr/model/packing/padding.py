@@ -21,6 +21,10 @@ class Ragged:
     """Where each entry is dear, as in a recursion, a small step between sizes in place of `bucket`."""
 
 
+def ragged(*arrays: np.ndarray) -> list[Any]:
+    return [Ragged(array) for array in arrays]
+
+
 def bucket(size: int, least: int) -> int:
     """Powers of two while waste is cheap, and then finer steps."""
     size = max(size, least)

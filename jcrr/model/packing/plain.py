@@ -1,49 +1,194 @@
-"""Each history on its own, for the plain forward pass."""
+"""Histories are packed for the plain likelihood: each of a family's functions gets its distinct cases."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from jcrr.likelihood.plain import History, Plain
+from jcrr.formulas.steps import Steps, Variables
+from jcrr.formulas.values import distinct, members
+from jcrr.likelihood.arguments import SHARES, Argument
+from jcrr.likelihood.covariate_steps import Records, Track
+from jcrr.likelihood.plain import Cases, Plain
+from jcrr.model.families.family import EVENT, INTERVAL, UNSEEN_EVENT
 from jcrr.model.follow_up import FollowUp
 from jcrr.model.packing.chunk import Chunk, Packer, listed
-from jcrr.model.packing.padding import Ragged
+from jcrr.model.packing.padding import Ragged, ragged
+from jcrr.model.packing.tabulation import Matrix
+from jcrr.model.parameters import MOVE, SEE, STAGES, START
+from jcrr.model.predictor import Hidden, Predictor, by_state, crossed, width_of
+from jcrr.model.unobserved import Covariate
 
 
-def build(packer: Packer, follow_up: FollowUp) -> Chunk:
-    histories = follow_up.histories
+class Builder:
+    """What all the chunks of one model share is worked out once."""
+
+    def __init__(self, packer: Packer, variables: Variables) -> None:
+        self.events = packer.family.event_codes(variables.data)
+        self.covariate = packer.unobserved if isinstance(packer.unobserved, Covariate) else None
+        self.variables = variables
+        if self.covariate is not None:
+            # A dead animal keeps the value that it last had.
+            latest = pd.DataFrame(np.where(self.covariate.recorded, self.covariate.values, np.nan)).ffill(
+                axis=1
+            )
+            varying = {**variables.data.varying, self.covariate.name: latest.to_numpy()}
+            self.variables = Variables(replace(variables.data, varying=varying))
+
+    def __call__(self, packer: Packer, follow_up: FollowUp) -> Chunk:
+        matrix, histories = packer.matrix(), follow_up.histories
+        stages = [_Stage(stage, packer, matrix, follow_up, self.events) for stage in STAGES]
+        start, move, see = (self._cases(stage) for stage in stages)
+        track = None if self.covariate is None else _track(self.covariate, stages[0])
+        followed: Any = Ragged(_by_history(follow_up, np.ones(len(follow_up.steps), bool)))
+        kernel = Plain(matrix.finish(), start, move, see, followed, track, packer.family)
+        return Chunk(kernel, [listed(len(histories), histories, np.arange(len(histories)))])
+
+    def _cases(self, stage: "_Stage") -> list[Cases]:
+        steps = replace(stage.follow_up.at(stage.name)[0], variables=self.variables)
+        everywhere = np.ones(len(steps), bool)
+        if self.covariate is None or self.covariate.name not in stage.variables:
+            return [stage.cases(steps, everywhere, {})]
+        name = self.covariate.name
+        has_value = ~np.isnan(self.variables.data.varying[name][steps.history, steps.occasion])
+        is_recorded = stage.follow_up.at(stage.name)[1]
+        return [
+            stage.cases(steps, has_value | (not self.covariate.has_initial), {}),
+            stage.cases(steps, ~is_recorded, {name: stage.packer.grid}),
+        ]
+
+
+@dataclass(frozen=True)
+class _Stage:
+    """One of the family's functions, for one chunk."""
+
+    name: str
+    packer: Packer
+    matrix: Matrix
+    follow_up: FollowUp
+    events: np.ndarray
+
+    @property
+    def predictors(self) -> list[Predictor]:
+        parameters = self.packer.family.parameters
+        return [self.packer.predictors[each.name] for each in parameters if self.name in each.stages]
+
+    @property
+    def variables(self) -> list[str]:
+        own = [name for each in self.predictors for name in each.variables if name not in each.parameter.over]
+        return list(dict.fromkeys([*own, *self.packer.family.variables(self.name)]))
+
+    def cases(self, steps: Steps, chosen: np.ndarray, grid: Hidden) -> Cases:
+        """For the chosen steps. The others get cell 0, in which every argument has an idle value."""
+        family, data = self.packer.family, steps.variables.data
+        needs = [self.follow_up.needs(each.parameter, self.name) for each in self.predictors]
+        used = [each.needed & each.active for each in needs]
+        event = self.events[steps.history, steps.occasion]
+        unsampled, unsearched = (
+            mask[steps.history, steps.occasion] for mask in (data.unsampled, data.unsearched)
+        )
+        codes = [event + 1, unsampled, unsearched] if self.name == SEE else [event + 1]
+        if self.name == MOVE:
+            codes = [pd.factorize(data.intervals)[0][steps.interval]]
+        names = [name for name in self.variables if name not in grid]
+        index, first = steps[chosen].distinct(names, *(code[chosen] for code in (*codes, *used)))
+        rows, cell = np.flatnonzero(chosen)[first], np.zeros(len(steps), np.int32)
+        cell[chosen] = index + 1
+        cells, event = steps[rows], event[rows]
+
+        arguments = {
+            each.name: self._parameter(each, cells, active[rows], grid)
+            for each, active in zip(self.predictors, used, strict=True)
+        }
+        unnoticed = family.unnoticed(unsampled[rows], unsearched[rows])
+        matters = np.asarray(~unnoticed.all(axis=1) | (self.name != SEE))
+        arguments |= {
+            name: self._variable(name, cells, matters, grid) for name in family.variables(self.name)
+        }
+        is_live = np.isin(family.events, family.live_events)
+        if EVENT in family.arguments(self.name):
+            known = np.where(event < 0, is_live.argmax(), event).astype(np.int32)
+            arguments[EVENT] = Argument(_after_idle(known[:, None], is_live.argmax()))
+        if INTERVAL in family.arguments(self.name):
+            arguments[INTERVAL] = Argument(
+                _after_idle(data.intervals[cells.interval, None].astype(float), 1.0)
+            )
+
+        counted = np.ones((len(rows), 1), bool)
+        if self.name == SEE:
+            counted = np.where(event[:, None] < 0, is_live, event[:, None] == np.arange(len(is_live)))
+            counted = np.where(
+                event[:, None] == family.events.index(UNSEEN_EVENT), unnoticed, counted & ~unnoticed
+            )
+        of_histories: Any = Ragged(cell if self.name == START else _by_history(self.follow_up, cell))
+        return Cases(arguments, _after_idle(counted.astype(float), 1.0), of_histories)
+
+    def _parameter(self, predictor: Predictor, cells: Steps, active: np.ndarray, grid: Hidden) -> Argument:
+        parameter, levels, intervals = (
+            predictor.parameter,
+            self.packer.family.levels,
+            cells.variables.data.intervals,
+        )
+        grid = grid if set(grid) & set(predictor.variables) else {}
+        table = self.matrix.tabulate(predictor, cells, crossed(grid, by_state(parameter, levels)), active)
+        shape = len(cells), width_of(grid), *([] if levels is None else [len(levels)] * len(parameter.over))
+        power = None
+        if parameter.compounds and (intervals != 1).any():
+            power = _after_idle(
+                intervals[cells.interval].reshape(-1, *[1] * (len(shape) - 1)).astype(float), 1.0
+            )
+        return Argument(
+            _after_idle(table.fixed.reshape(shape), parameter.idle_value),
+            _after_idle(table.rows.reshape(*shape, self.matrix.parts), 0),
+            power,
+            SHARES if parameter.is_move else predictor.link,
+        )
+
+    def _variable(self, name: str, cells: Steps, matters: np.ndarray, grid: Hidden) -> Argument:
+        if name in grid:
+            return Argument(_after_idle(np.tile(grid[name], (len(cells), 1)), np.median(grid[name])))
+        cells[matters].require(self.name, [name])
+        values = cells.frame([name])[name].astype(float)
+        idle = values[matters][0] if matters.any() else 0.5
+        return Argument(_after_idle(np.where(matters, values, idle)[:, None], idle))
+
+
+def _after_idle(cells: np.ndarray, idle: Any) -> Any:
+    return Ragged(np.concatenate([np.full((1, *cells.shape[1:]), idle, cells.dtype), cells]))
+
+
+def _by_history(follow_up: FollowUp, per_step: np.ndarray) -> np.ndarray:
+    """[history, interval], with 0 where the animal is not followed."""
     steps = follow_up.steps
-    unobserved = packer.unobserved
-    matrix = packer.matrix()
-    table, hidden_table, cells = packer.tables(matrix, follow_up)
-    data = steps.variables.data
-    shape = len(histories), data.n_occasions
+    dense = np.zeros((len(follow_up.histories), steps.variables.data.n_occasions - 1), per_step.dtype)
+    dense[np.searchsorted(follow_up.histories, steps.history), steps.interval] = per_step
+    return dense
 
-    def spread(column: np.ndarray) -> np.ndarray:
-        dense = np.zeros((shape[0], shape[1] - 1, *column.shape[1:]), column.dtype)
-        dense[np.searchsorted(histories, steps.history), steps.interval] = column
-        return dense
 
-    dynamics = None
-    kind = np.zeros(len(steps), int)
-    initial_kind = np.full(shape[0], -1)
-    recorded, features = np.ones(shape, bool), np.zeros((*shape, 1))
-    if unobserved is not None:
-        dynamics, kind, initial_kind = packer.moves(matrix, follow_up)
-        recorded = unobserved.recorded[histories]
-        features = unobserved.features(unobserved.values[histories])
-        # With neither a value nor a later interval, a first capture says nothing.
-        recorded[np.arange(shape[0]), data.first[histories]] |= ~np.isin(histories, steps.history)
-    followed = spread(np.ones(len(steps), bool))
-    columns = (
-        spread(follow_up.event),
-        followed,
-        data.first[histories],
-        recorded,
-        features,
-        spread(cells.T),
-        spread(kind),
+def _track(covariate: Covariate, start: _Stage) -> Track:
+    follow_up, steps = start.follow_up, start.follow_up.steps
+    dynamics, kind, initial_kind = start.packer.moves(
+        start.matrix, follow_up, every_start=covariate.name in start.variables
     )
-    arrays: list[Any] = [Ragged(array) for array in (*columns, initial_kind)]
-    plain = Plain(matrix.finish(), table, hidden_table, dynamics, History(*arrays))
-    return Chunk(plain, [listed(shape[0], histories, np.arange(shape[0]))])
+    intervals = members(steps.interval, steps.variables.data.n_occasions - 1)
+    position, present = np.zeros(len(steps), np.int32), []
+    for rows in intervals:
+        position[rows], first = distinct([kind[rows]], len(rows))
+        present.append(kind[rows[first]])
+    most = max(1, *map(len, present))
+    kinds = np.array([np.pad(each, (0, most - len(each))) for each in present])
+
+    recorded = covariate.recorded[follow_up.histories]
+    features = covariate.features(covariate.values[follow_up.histories])
+    at_first = np.arange(len(recorded)), follow_up.firsts.interval
+    # A first value that says nothing is treated as one that is conditioned on.
+    first_records = recorded[at_first] | (initial_kind < 0), features[at_first]
+    arrays: list[Any] = [
+        Records(*ragged(recorded, features)),
+        Ragged(kinds, axis=1, step=1),
+        Ragged(_by_history(follow_up, position)),
+        Records(*ragged(*first_records)),
+        Ragged(initial_kind),
+    ]
+    return Track(dynamics, *arrays)

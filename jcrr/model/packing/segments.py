@@ -11,8 +11,9 @@ from jcrr.likelihood import passes
 from jcrr.likelihood.segments import Segments
 from jcrr.likelihood.tables import ONE, ZERO
 from jcrr.model.follow_up import FollowUp
-from jcrr.model.packing.chunk import Chunk, Packer, known_factors, listed
-from jcrr.model.packing.padding import Ragged
+from jcrr.model.packing.chunk import Chunk, Packer, listed
+from jcrr.model.packing.padding import Ragged, ragged
+from jcrr.model.packing.rate_tables import known_factors, tables
 from jcrr.model.packing.tiling import choose_tiling, pack
 
 
@@ -41,7 +42,7 @@ class Builder:
         steps = follow_up.steps
         firsts = follow_up.firsts
         matrix = packer.matrix()
-        table, hidden_table, cells = packer.tables(matrix, follow_up)
+        table, hidden_table, cells = tables(packer, matrix, follow_up)
         assert unobserved is not None and hidden_table is not None
         dynamics, kind, initial_kind = packer.moves(matrix, follow_up)
         start, end = (unobserved.values[steps.history, steps.interval + shift] for shift in (0, 1))
@@ -70,8 +71,8 @@ class Builder:
             place[np.append(gap_after[leaves], gap_before[follow_up.is_first & ~follow_up.known_start])],
         )
         last = np.append(follow_up.tail[leaves], np.zeros(drawn.sum(), bool))
-        phi, _, r = 2 * cells[:, leaves & follow_up.tail]
-        tails, tail_at = _merge(phi, phi + 1, r + 1, leap_at[last])
+        survival, _, recovery = 2 * cells[:, leaves & follow_up.tail]
+        tails, tail_at = _merge(survival, survival + 1, recovery + 1, leap_at[last])
 
         features = unobserved.features
         leapers = np.append(steps.history[leaves], firsts.history[drawn])
@@ -80,11 +81,11 @@ class Builder:
             table,
             hidden_table,
             dynamics,
-            passes.Direct(*_ragged(direct[0], features(direct[1]), features(direct[2]))),
-            passes.Landings(*_ragged(np.column_stack(landed[:4]), landed[4], features(landed[5]))),
+            passes.Direct(*ragged(direct[0], features(direct[1]), features(direct[2]))),
+            passes.Landings(*ragged(np.column_stack(landed[:4]), landed[4], features(landed[5]))),
             nodes,
-            passes.Leaps(*_ragged(leaps[0], features(leaps[1]), leaps[2])),
-            passes.Tails(*_ragged(np.column_stack(tails[:3]), tails[3])),
+            passes.Leaps(*ragged(leaps[0], features(leaps[1]), leaps[2])),
+            passes.Tails(*ragged(np.column_stack(tails[:3]), tails[3])),
         )
         pieces = [
             known_factors(follow_up, table, cells),
@@ -133,10 +134,6 @@ class Builder:
         return passes.Nodes(*(Ragged(array, step=16) for array in (*arrays, kinds)))  # type: ignore[arg-type,call-arg]
 
 
-def _ragged(*arrays: np.ndarray) -> list[Any]:
-    return [Ragged(array) for array in arrays]
-
-
 def _merge(*columns: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
     """The distinct rows of some columns, and where each row went."""
     index, rows = distinct([pd.factorize(column)[0] for column in columns], len(columns[0]))
@@ -147,7 +144,7 @@ def _gaps(
     follow_up: FollowUp, cells: np.ndarray, kind: np.ndarray, end: np.ndarray
 ) -> tuple[Gaps, np.ndarray, np.ndarray]:
     """The gaps, then the gap at each step's start and at its end."""
-    phi, p, r = 2 * cells
+    survival, recapture, recovery = 2 * cells
     event = follow_up.event
     interval = follow_up.steps.interval
     goes_on = ~follow_up.known_end & (event != DEAD)
@@ -161,12 +158,12 @@ def _gaps(
     def both(opening: np.ndarray, closing: Any) -> np.ndarray:
         return np.append(opening[opens], np.broadcast_to(closing, event.shape)[closes]).astype(opening.dtype)
 
-    arrive, dead = p + (event != ALIVE), event == DEAD
+    arrive, dead = recapture + (event != ALIVE), event == DEAD
     factors = [
         both(np.where(follow_up.is_first, ONE, np.roll(arrive, 1)), arrive),
-        both(np.where(dead, ZERO, phi), ZERO),
-        both(np.where(dead | follow_up.tail, phi + 1, ZERO), ONE),
-        both(np.where(dead | follow_up.tail, r + ~dead, ONE), ONE),
+        both(np.where(dead, ZERO, survival), ZERO),
+        both(np.where(dead | follow_up.tail, survival + 1, ZERO), ONE),
+        both(np.where(dead | follow_up.tail, recovery + ~dead, ONE), ONE),
     ]
     known = both(follow_up.known_end, False)
     return (

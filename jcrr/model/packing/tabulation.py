@@ -47,9 +47,11 @@ class Matrix:
         return Ragged(np.concatenate(self.blocks))
 
     def tabulate(self, predictor: Predictor, cells: Steps, hidden: Hidden, active: np.ndarray) -> Tabulated:
-        """A rate is 0 where it is not `active`."""
-        fixed = np.zeros((len(cells), width_of(hidden)))
+        """A parameter has its idle value where it is not `active`."""
+        fixed = np.full((len(cells), width_of(hidden)), predictor.parameter.idle_value)
         fixed[active] = predictor.fixed_at(cells[active], hidden)
+        if predictor.parameter.is_move:
+            _check_fixed_moves(fixed, hidden["to"].categories)
         free = np.isnan(fixed).any(axis=1)
         rows = np.zeros((*fixed.shape, self.parts), np.int32)
         for part, group in enumerate(predictor.groups):
@@ -75,6 +77,15 @@ class Matrix:
         opening = sum(map(len, self.blocks))
         self.blocks.append(block[kept].reshape(-1, len(columns)) @ self.basis[columns])
         return opening + alike[index, None] * width + np.arange(width)
+
+
+def _check_fixed_moves(fixed: np.ndarray, states: pd.Index) -> None:
+    totals = np.nansum(fixed.reshape(-1, len(states), len(states)), axis=2).max(axis=0, initial=0)
+    if totals.max() > 1 + 1e-12:
+        raise ModelError(
+            f"The fixed moves from state {states[int(totals.argmax())]} add up to {totals.max():g}. "
+            "Fix them at values that add up to 1 at most."
+        )
 
 
 def _mend(predictor: Predictor, block: np.ndarray, frame: Frame) -> np.ndarray:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jcrr.model.processes.process import Parameter, Process
+from jcrr.model.parameters import Parameter
+from jcrr.model.processes.process import Process, by_name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,11 +26,11 @@ class AR1(Process):
     def parameters(self) -> dict[str, Parameter]:
         default = "~ 1" if self.by is None else f"~ 0 + {self.by}"
         mean, rate, sd = (default if given is None else given for given in (self.mean, self.rate, self.sd))
-        return {
-            "mean": Parameter(mean, "real", True),
-            "rate": Parameter(rate, "real", False, per_time=True),
-            "sd": Parameter(sd, "positive", False),
-        }
+        return by_name(
+            Parameter("mean", "real", f"Long-run mean of {self.name}", mean, has_units=True),
+            Parameter("rate", "real", f"Rate of return to the mean of {self.name}", rate, per_time=True),
+            Parameter("sd", "positive", f"SD of a step in {self.name}", sd),
+        )
 
     def room(self, name: str, linear: np.ndarray, intervals: np.ndarray) -> float:
         if name != "rate" or (intervals == 1).all():

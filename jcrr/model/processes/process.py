@@ -2,27 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from jcrr import limits
 from jcrr.errors import ModelError
+from jcrr.model.parameters import MOVE, START, Parameter
 
 SHORTER_UNIT = (
     "the process forgets its past many times over in one unit of time, which its `rate` cannot express. "
     "Read the data with a shorter `time_unit`, or give the `intervals` in one."
 )
-
-
-class Parameter(NamedTuple):
-    formula: str | float
-    link: str
-    has_units: bool
-    """Its linear predictor is in the covariate's units."""
-    per_time: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,10 +70,18 @@ class Process(ABC):
     def initial_parameters(self) -> dict[str, Parameter]:
         if self.initial is None:
             return {}
-        return {
-            "initial": Parameter(self.initial, "real", True),
-            "initial_sd": Parameter("~ 1", "positive", False),
-        }
+        return by_name(
+            Parameter("initial", "real", f"Mean {self.name} at first capture", self.initial, has_units=True),
+            Parameter("initial_sd", "positive", f"SD of {self.name} at first capture"),
+            stage=START,
+        )
+
+
+def by_name(*parameters: Parameter, stage: str = MOVE) -> dict[str, Parameter]:
+    """As parameters of a process, whose steps matter only to an animal that survives."""
+    return {
+        each.name: replace(each, stages=(stage,), outcome="alive", in_process=True) for each in parameters
+    }
 
 
 def check_process(process: Any) -> None:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jcrr.model.processes.process import Parameter, Process
+from jcrr.model.parameters import Parameter
+from jcrr.model.processes.process import Process, by_name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,10 +20,10 @@ class Wiener(Process):
     sd: str | float = "~ 1"
 
     def parameters(self) -> dict[str, Parameter]:
-        return {
-            "drift": Parameter(self.drift, "real", True, per_time=True),
-            "sd": Parameter(self.sd, "positive", False),
-        }
+        return by_name(
+            Parameter("drift", "real", f"Drift of {self.name}", self.drift, has_units=True, per_time=True),
+            Parameter("sd", "positive", f"SD of a step in {self.name}", self.sd),
+        )
 
     @staticmethod
     def step(xp: Any, interval: Any, *linear: Any) -> tuple[Any, Any, Any]:

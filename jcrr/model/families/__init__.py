@@ -1,0 +1,1 @@
+"""How animals live and are seen. One file a family."""

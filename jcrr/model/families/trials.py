@@ -1,0 +1,92 @@
+"""A user's functions are tried on many values, to see that what they return are probabilities.
+
+The optimiser and the sampler may go anywhere that the links allow, so the functions must hold everywhere.
+The parameters are drawn over their whole range, or take their fixed values, and the variables come from the
+data.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from jcrr.errors import ModelError
+from jcrr.formulas.steps import Steps, Variables
+from jcrr.model.families.family import EVENT, INTERVAL, BoundFamily
+from jcrr.model.families.traced import LEAST_BATCH
+from jcrr.model.families.user import UserFamily
+from jcrr.model.links import LINKS
+from jcrr.model.parameters import MOVE, SEE, START
+
+TRIALS = LEAST_BATCH
+ROUNDING = 1e-6  # a constant in single precision is no mistake
+Fixed = Mapping[str, tuple[float, ...]]
+"""For some parameters, the values that they can have. NaN stands for any."""
+
+
+def tried(family: BoundFamily, variables: Variables, fixed: Fixed) -> BoundFamily:
+    """The same family, once it has passed, and knowing whether it models the first event."""
+    if not isinstance(family, UserFamily):
+        return family
+    for stage in (MOVE, SEE):
+        _checked(family, stage, _values(family, stage, variables, fixed))
+    values = _values(family, START, variables, fixed)
+    totals = [
+        _checked(family, START, values | {EVENT: np.full(TRIALS, family.events.index(event))}).sum(axis=1)
+        for event in family.live_events
+    ]
+    is_distribution = np.abs(np.sum(totals, axis=0) - 1).max() < ROUNDING
+    is_conditional = all(np.abs(total - 1).max() < ROUNDING or not total.any() for total in totals)
+    return replace(family, models_first_event=bool(is_distribution and not is_conditional))
+
+
+def _values(family: BoundFamily, stage: str, variables: Variables, fixed: Fixed) -> dict[str, np.ndarray]:
+    data, random = variables.data, np.random.default_rng(0)
+    history = random.integers(len(data.counts), size=8 * TRIALS)
+    first = data.first[history]
+    later = random.integers(np.minimum(first, data.n_occasions - 2), data.n_occasions - 1)
+    steps = Steps(variables, history, first if stage == START else later, at_end=stage == SEE)
+    values = {}
+    for name, column in steps.frame(family.variables(stage)).items():
+        known = column[np.isfinite(column)]
+        values[name] = np.resize(known if len(known) else 0.5, TRIALS)
+    if INTERVAL in family.arguments(stage):
+        values[INTERVAL] = np.resize(data.intervals, TRIALS)
+    for parameter in family.parameters:
+        if stage in parameter.stages:
+            link = LINKS[parameter.link if parameter.link in ("real", "positive") else "logit"]
+            chosen = random.choice(fixed.get(parameter.name, (np.nan,)), TRIALS)
+            drawn = link.inverse(random.normal(size=TRIALS) * np.linspace(0.3, 2, TRIALS))
+            values[parameter.name] = np.where(np.isnan(chosen), drawn, chosen)
+    return values
+
+
+def _checked(family: BoundFamily, stage: str, values: dict[str, np.ndarray]) -> np.ndarray:
+    chances = family.chances(stage, np, (TRIALS,), values)
+
+    def where(trial: int) -> str:
+        shown = {name: f"{values[name][trial]:.3g}" for name in family.arguments(stage)}
+        if EVENT in shown:
+            shown[EVENT] += f' ("{family.events[values[EVENT][trial]]}")'
+        return " at " + ", ".join(f"{name} = {value}" for name, value in shown.items()) if shown else ""
+
+    if (bad := np.argwhere(~(chances >= -1e-12) | np.isinf(chances))).size:
+        trial, state, *column = bad[0]
+        value, entry = chances[tuple(bad[0])], f"the state `{family.states[state]}`"
+        if stage == MOVE:
+            entry = f"going from `{family.states[state]}` to `{family.states[column[0]]}`"
+        elif stage == SEE:
+            entry = f"the event `{family.events[column[0]]}` in {entry}"
+        fault = f"the negative chance {value:.3g}" if value < 0 else f"{value}, which is no chance,"
+        raise ModelError(
+            f"The family's `{stage}` gives {fault} for {entry}{where(trial)}. It must give chances for all "
+            "values that the links allow. Where several must add up to 1, make them with `jax.nn.softmax`."
+        )
+    if stage != START and (bad := np.argwhere(np.abs(chances.sum(axis=2) - 1) > ROUNDING)).size:
+        trial, state = bad[0]
+        raise ModelError(
+            f"In the family's `{stage}`, the row of the state `{family.states[state]}` adds up to "
+            f"{chances[trial, state].sum():.6g}{where(trial)}. Each row must add up to 1"
+            + (", dying included." if stage == MOVE else ", not being seen included.")
+        )
+    return chances

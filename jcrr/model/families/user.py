@@ -1,0 +1,169 @@
+"""A family that a user states, as three functions of single numbers."""
+
+import inspect
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jcrr.data.encounters import DEAD, Encounters
+from jcrr.errors import ModelError, suggest
+from jcrr.formulas.steps import BUILT_IN, Variables, describe_history
+from jcrr.model.families import user_checks
+from jcrr.model.families.family import EVENT, INTERVAL, ONLY_EVENT, RECOVERY_EVENT, BoundFamily
+from jcrr.model.families.traced import Traced
+from jcrr.model.parameters import MOVE, SEE, STAGES, START, Parameter
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Family:
+    """A capture-recapture model of your own, for `jcrr.Model(data, family=...)`.
+
+    Each function is a pure JAX function of single numbers, for one animal at one time. Its arguments are
+    matched by name to the parameters, or else to the numeric variables that a formula could use.
+
+    Args:
+        states: What an animal can be. Those whose names begin with "dead" are not alive.
+        events: What can be seen of it: "0" for nothing, "dead" for a recovery, and the data's states, or "1"
+            if the data have none.
+        parameters: The link of each, such as "logit" for a probability, "positive" or "real".
+        start: Returns each state's weight at first capture. It may take `event`, the position in `events`.
+        move: Returns the chances of going from each state to each state in one interval. It may take
+            `interval`, the interval's length.
+        see: Returns the chances of each event in each state, at one occasion.
+    """
+
+    states: Sequence[str]
+    events: Sequence[str]
+    parameters: Mapping[str, str]
+    start: Callable[..., Any]
+    move: Callable[..., Any]
+    see: Callable[..., Any]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "states", user_checks.states(self.states))
+        object.__setattr__(self, "events", user_checks.events(self.events))
+        object.__setattr__(self, "parameters", user_checks.parameters(self.parameters))
+        for stage in STAGES:
+            user_checks.function(stage, getattr(self, stage))
+
+    def __repr__(self) -> str:
+        parts = (f"{kind} {', '.join(getattr(self, kind))}" for kind in ("states", "events", "parameters"))
+        return f"<jcrr.Family with {'; '.join(parts)}>"
+
+
+@dataclass(frozen=True)
+class UserFamily(BoundFamily):
+    state_names: tuple[str, ...]
+    event_names: tuple[str, ...]
+    links: tuple[tuple[str, str], ...]
+    functions: tuple[Traced, ...]
+    models_first_event: bool = field(default=False, compare=False)
+
+    starts = 10
+    is_users_code = True
+    if_impossible = (
+        "No path through the family's states gives its events. Look for a 0 in `start`, `move` or `see`, or "
+        "a fixed parameter, that rules it out; or correct the history."
+    )
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        found = []
+        for name, link in self.links:
+            stages = tuple(stage for stage in STAGES if name in self.arguments(stage))
+            idle_if = self.unobserved_if if stages == (SEE,) else ()
+            found.append(Parameter(name, link, name, stages=stages, idle_if=idle_if, idle_value=0.5))
+        return tuple(found)
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self.state_names
+
+    @property
+    def events(self) -> tuple[str, ...]:
+        return self.event_names
+
+    def arguments(self, stage: str) -> tuple[str, ...]:
+        return self.functions[STAGES.index(stage)].names
+
+    def chances(self, stage: str, xp: Any, shape: tuple[int, ...], arguments: dict[str, Any]) -> Any:
+        traced = self.functions[STAGES.index(stage)]
+        evaluate = traced.in_numpy if xp is np else traced.in_jax
+        return evaluate(math.prod(shape), [arguments[name].ravel() for name in traced.names]).reshape(
+            *shape, *traced.shape
+        )
+
+    def crude(self, data: Encounters) -> dict[str, float]:
+        return {name: {"real": 0.0, "positive": 1.0}.get(link, 0.5) for name, link in self.links}
+
+    def check_variables(self, owner: str, names: Collection[str]) -> None:
+        if "state" in names and self.live_events != (ONLY_EVENT,):
+            raise ModelError(
+                f"`{owner}` uses `state`, but in a family of your own the states are in the matrices. Give "
+                "each state a parameter of its own, or add one for the difference."
+            )
+
+    def check_data(self, data: Encounters, given: Mapping[str, Any]) -> None:
+        _check_events(self, data)
+
+
+def check_family(family: Any) -> None:
+    if not isinstance(family, Family):
+        call = " Call the function that makes it." if callable(family) else ""
+        raise ModelError(f"`family` must be a `jcrr.Family`, not a {type(family).__name__}.{call}")
+
+
+def bind(family: Family, data: Encounters) -> UserFamily:
+    """Match the functions' arguments to the parameters and the data, and trace them."""
+    check_family(family)
+    variables = Variables(data)
+    functions = tuple(
+        Traced(stage, getattr(family, stage), _arguments(family, stage, variables)) for stage in STAGES
+    )
+    user_checks.shapes(functions, len(family.states), len(family.events))
+    user_checks.all_used(functions, family.parameters)
+    return UserFamily(tuple(family.states), tuple(family.events), tuple(family.parameters.items()), functions)
+
+
+def _arguments(family: Family, stage: str, variables: Variables) -> tuple[str, ...]:
+    special = {START: [EVENT], MOVE: [INTERVAL], SEE: []}[stage]
+    known = [*family.parameters, *special, *variables.covariates, *BUILT_IN]
+    names = []
+    for name, argument in inspect.signature(getattr(family, stage)).parameters.items():
+        if name in known:
+            names.append(name)
+        elif argument.default is argument.empty and argument.kind != argument.VAR_KEYWORD:
+            only = {EVENT: "Only `start` takes it.", INTERVAL: "Only `move` takes it."}
+            raise ModelError(
+                f"The family's `{stage}` takes `{name}`, which is neither one of its parameters nor a "
+                f"variable of the data. {only.get(name) or suggest(name, known)}"
+            )
+    for name in names:
+        if name not in (*family.parameters, *special):
+            user_checks.numeric(stage, name, variables)
+    return tuple(names)
+
+
+def _check_events(family: UserFamily, data: Encounters) -> None:
+    unknown = family.event_codes(data) < 0
+    names = np.array([*(data.state_names or (ONLY_EVENT,)), ""], object)
+    recorded = names[np.zeros(data.events.shape, int) if data.states is None else data.states]
+    recorded = np.where(data.events == DEAD, RECOVERY_EVENT, recorded)
+    lacking = (data.events != 0) & (recorded != "") & ~np.isin(recorded, family.events)
+    if lacking.any():
+        history, occasion = np.argwhere(lacking)[0]
+        event = recorded[history, occasion]
+        hint = ' If the data have states, read them with `coding="states"`.' if event == ONLY_EVENT else ""
+        raise ModelError(
+            f"The data have the event `{event}`, as in {describe_history(data, history)}, and the family's "
+            f"`events` are {', '.join(family.events)}. Add it to them, or correct the data.{hint}"
+        )
+    if (blank := unknown[np.arange(len(data.first)), data.first]).any():
+        raise ModelError(
+            f"The family needs each first event, and that of {describe_history(data, int(blank.argmax()))} "
+            "is unknown. Give such captures a symbol of their own, and add it to the family's `events`."
+        )

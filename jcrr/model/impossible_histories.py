@@ -1,0 +1,20 @@
+"""A history that a model rules out is the user's to put right, and is named."""
+
+import numpy as np
+
+from jcrr.data.encounters import Encounters
+from jcrr.errors import ModelError
+from jcrr.formulas.steps import describe_history, spell
+from jcrr.likelihood.links import is_possible
+from jcrr.model.families.family import BoundFamily
+
+
+def refuse_impossible(data: Encounters, family: BoundFamily, log_histories: np.ndarray) -> None:
+    impossible = ~is_possible(np.atleast_1d(log_histories))
+    if impossible.any():
+        others = f", and so have {impossible.sum() - 1} others" if impossible.sum() > 1 else ""
+        history = int(impossible.argmax())
+        animal = describe_history(data, history) + (
+            f" ({spell(data, history)})" if data.ids is not None else ""
+        )
+        raise ModelError(f"Under this model {animal} has probability 0{others}. {family.if_impossible}")
