@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jcrr.analysis.gof.advice import LEVEL, SEVERE
 from jcrr.analysis.gof.discrepancy import Discrepancy
-from jcrr.analysis.gof.ucare import LEVEL, SEVERE, printed
+from jcrr.analysis.gof.ucare import printed
 from jcrr.arguments import check_count
 from jcrr.display import Summarised, failures_in_words
 from jcrr.errors import ModelError, warn

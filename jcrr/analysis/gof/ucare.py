@@ -1,33 +1,26 @@
-"""Tests 2 and 3 of the Cormack-Jolly-Seber model, as U-CARE makes them, and the advice that follows."""
+"""Tests 2 and 3 of the Cormack-Jolly-Seber model, as U-CARE makes them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from html import escape
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from jcrr.analysis.gof.advice import advise, features
+from jcrr.analysis.gof.chi_square import ChiSquare, added, chi_square
 from jcrr.analysis.gof.contingency import independence, tables
 from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.data.known_fates import has_known_fates
 from jcrr.display import Summarised, chance
 from jcrr.errors import DataError
 
+if TYPE_CHECKING:
+    from jcrr.model.model import Model
+
 TESTS = ("3.SR", "3.SM", "2.CT", "2.CL")
-LEVEL = 0.05  # of the tests behind the advice
-SEVERE = 3.0  # by the usual rule of thumb, a larger c-hat means a wrong structure
-
-
-class ChiSquare(NamedTuple):
-    statistic: float
-    df: int
-    p: float
-
-    @property
-    def c_hat(self) -> float:
-        return self.statistic / self.df if self.df else np.nan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +39,12 @@ class GoodnessOfFit(Summarised):
     advice: str
     by: tuple[str, ...]
     notes: tuple[str, ...]
+
+    def advice_for(self, model: "Model") -> str:
+        """`advice` without the remedies that a model already has."""
+        if not hasattr(model, "predictors"):
+            raise DataError(f"`advice_for` takes a model, such as `fit.model`, not a {type(model).__name__}.")
+        return advise(self.tests, self.signed, features(model))
 
     def summary(self) -> str:
         """The tests, c-hat and the advice, as text."""
@@ -83,15 +82,15 @@ def by_tables(data: Encounters, by: tuple[str, ...]) -> GoodnessOfFit:
         )
     components = _components(data, by)
     parts = [components[components["test"] == test] for test in TESTS]
-    tests = pd.DataFrame([_added(part) for part in parts], index=list(TESTS))
+    tests = pd.DataFrame([added(part) for part in parts], index=list(TESTS))
     transience, trap = (_signed(components[components["test"] == test]) for test in ("3.SR", "2.CT"))
     signed = pd.DataFrame(
         {"z": [transience, trap], "p": [special.ndtr(-transience), 2 * special.ndtr(-abs(trap))]},
         index=["transience", "trap"],
     )
-    total = _added(tests)
+    total = added(tests)
     notes = tuple(_notes(data, components))
-    return GoodnessOfFit(tests, components, signed, total, total.c_hat, _advice(tests, signed), by, notes)
+    return GoodnessOfFit(tests, components, signed, total, total.c_hat, advise(tests, signed), by, notes)
 
 
 def _groups(data: Encounters, by: tuple[str, ...]) -> Iterator[tuple[str, np.ndarray]]:
@@ -116,19 +115,8 @@ def _components(data: Encounters, by: tuple[str, ...]) -> pd.DataFrame:
         results.sort(key=lambda result: (TESTS.index(result[0]), result[1]))
         for test, now, (statistic, df, z, method) in results:
             direction = z if test in ("3.SR", "2.CT") else np.nan
-            records.append(
-                (group, test, data.labels[now], statistic, df, _p(statistic, df), direction, method)
-            )
+            records.append((group, test, data.labels[now], *chi_square(statistic, df), direction, method))
     return pd.DataFrame(records, columns=["group", "test", "occasion", "statistic", "df", "p", "z", "method"])
-
-
-def _p(statistic: float, df: int) -> float:
-    return float(special.chdtrc(df, statistic)) if df else np.nan
-
-
-def _added(parts: pd.DataFrame) -> ChiSquare:
-    statistic, df = float(parts["statistic"].sum()), int(parts["df"].sum())
-    return ChiSquare(statistic, df, _p(statistic, df))
 
 
 def _signed(parts: pd.DataFrame) -> float:
@@ -143,36 +131,6 @@ def _notes(data: Encounters, components: pd.DataFrame) -> Iterator[str]:
         yield "Only the live captures are tested. To test the recoveries too, pass a fit to `gof`."
     if components.duplicated(["group", "test", "occasion"]).any():
         yield "Animals of one group differ in their unsampled occasions; each pattern has its own tables."
-
-
-def _advice(tests: pd.DataFrame, signed: pd.DataFrame) -> str:
-    if not tests["df"].any():
-        return "No table has enough recaptures for a test, so these data say nothing about the fit."
-    remedies = {}
-    if signed.loc["transience", "p"] < LEVEL:
-        remedies["3.SR"] = "transience: add `first` to phi"
-    if signed.loc["trap", "p"] < LEVEL:
-        remedies["2.CT"] = (
-            f"trap-{'happiness' if signed.loc['trap', 'z'] < 0 else 'shyness'}: add `trap` to p"
-        )
-    others = tests.drop(index=list(remedies))
-    rest = _added(others)
-    subject = "the other tests" if remedies else "the tests"
-    if not rest.df:
-        verdict = "no other test could be made"
-    elif rest.p >= LEVEL > others["p"].min() * others["p"].count():  # Bonferroni's bound
-        verdict = f"{subject} pass as a whole, but {others['p'].idxmin()} fails: look at its `components`"
-    elif rest.p >= LEVEL:
-        verdict = f"{subject} show no lack of fit"
-    elif rest.c_hat <= SEVERE:
-        verdict = f"{subject} show overdispersion: use c_hat={rest.c_hat:.2f}"
-    else:
-        verdict = (
-            f"{subject} give a c-hat of {rest.c_hat:.2f}, too large for overdispersion alone: "
-            "look for groups or age classes that differ"
-        )
-    sentence = "; ".join([*remedies.values(), verdict])
-    return f"{sentence[0].upper()}{sentence[1:]}."
 
 
 def printed(table: pd.DataFrame) -> pd.DataFrame:
