@@ -131,6 +131,11 @@ class Kernel(Base):
     assert len({digest(**edit) for edit in edits} - {None}) == len(edits)
 
 
+ANOTHER_VERSION = """# Another version, with the same names
+import functools
+_logit = LOG_RATE["logit"]
+LOG_RATE["logit"] = functools.wraps(_logit)(lambda eta: _logit(eta - 1))
+"""
 REPLACED = """
 import os, pathlib, sys, jcrr
 model = jcrr.Model(jcrr.read(sys.argv[2]))
@@ -147,7 +152,7 @@ print(jcrr.fit(model).predict("phi")["estimate"].iloc[0])
 def test_files_that_are_replaced_under_a_process_spoil_no_later_estimate(tmp_path, simulated):
     copy = shutil.copytree(Path(jcrr.__file__).parent, tmp_path / "jcrr")
     with (copy / "likelihood" / "links.py").open("a") as file:
-        file.write("# Another version\nLOG_RATE['logit'] = LOG_RATE['probit']\n")
+        file.write(ANOTHER_VERSION)
 
     def survival(*replace):
         command = [sys.executable, "-c", REPLACED, tmp_path / "cache", simulated / "voles.csv", *replace]
