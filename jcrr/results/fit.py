@@ -10,7 +10,7 @@ import pandas as pd
 from jcrr.display import Summarised, counted
 from jcrr.model.model import Model
 from jcrr.model.problem import Point
-from jcrr.results import boundaries, intervals, summary
+from jcrr.results import boundaries, intervals, summary, terms
 from jcrr.results.precision import Precision
 from jcrr.results.prediction import request
 from jcrr.results.selection import Selection
@@ -75,6 +75,11 @@ class Fit(Summarised):
         )
 
     @property
+    def terms(self) -> pd.DataFrame:
+        """Each term but the intercept: its `edf`, and a test of no effect with `df`, `statistic` and `p`."""
+        return terms.table(self.model, self.point, self.precision, self.sp, self.c_hat)
+
+    @property
     def vcov(self) -> pd.DataFrame:
         """Where coefficients have a `note`, a generalised inverse, which holds for what is estimable."""
         root = self.model.basis @ self.root
@@ -137,7 +142,7 @@ def _in_words(fit: Fit) -> str:
             f"{model.grid[-1]:.4g}; a finer and wider grid moves logL by {fit.grid_error:.1g}."
         )
     lines += [f"Warning: {warning}" for warning in fit.warnings]
-    tables = [("Coefficients", summary.parametric(model, fit.coef))]
+    tables = [("Coefficients", summary.parametric(model, fit.coef)), ("Terms", summary.tests(fit.terms))]
     if len(fit.smoothing):
         tensors = any(
             len(term.penalties) > 1 for each in model.predictors.values() for term in each.design.terms

@@ -1,11 +1,12 @@
 """The text that describes a result."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jcrr.display import counted, figure
+from jcrr.display import chance, counted, figure
 from jcrr.formulas.expressions import Expression
 from jcrr.formulas.linear_design import variables_of
 from jcrr.formulas.terms import Parametric
@@ -50,6 +51,12 @@ def parametric(model: Model, coef: pd.DataFrame) -> pd.DataFrame:
     return coef[shown]
 
 
+def tests(terms: pd.DataFrame) -> pd.DataFrame:
+    """`Fit.terms` as text."""
+    formats = {"edf": "{:.2f}".format, "df": "{:.2f}".format, "statistic": "{:.3f}".format, "p": chance}
+    return terms.assign(**{name: terms[name].map(show, na_action="ignore") for name, show in formats.items()})
+
+
 def rate_tables(model: Model, predict: Callable[[str], pd.DataFrame]) -> Iterator[tuple[str, pd.DataFrame]]:
     for name, predictor in model.predictors.items():
         smooth = variables_of([term for term in predictor.design.terms if term.penalties and not term.random])
@@ -90,14 +97,16 @@ def sections(tables: list[tuple[str, pd.DataFrame]]) -> list[str]:
 def printed(table: pd.DataFrame) -> str:
     table = without_empty_notes(blanked(table))
     variables = table.columns[: list(table).index("estimate")] if "estimate" in table else []
-    formats = {name: "{:g}".format for name in variables if table[name].dtype.kind == "f"}
+    formats: dict[str, Any] = {name: "{:g}".format for name in variables if table[name].dtype.kind == "f"}
+    if "se" in table:
+        formats["se"] = lambda se: f"{se:.4f}" if 0.99 < se < 1 else figure(se)
     text = table.to_string(float_format=figure, formatters=formats, na_rep="-")
     return "\n".join(f"  {line}".rstrip() for line in text.splitlines())
 
 
 def blanked(table: pd.DataFrame) -> pd.DataFrame:
     """An estimate that the data do not determine is arbitrary, so it is not shown."""
-    if "note" not in table:
+    if not {"note", "estimate"} <= set(table):
         return table
     return table.assign(estimate=table["estimate"].where(table["note"] != NOT_ESTIMABLE))
 
