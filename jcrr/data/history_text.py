@@ -9,17 +9,20 @@ _MOST_SYMBOLS = 60
 
 
 def describe_history(data: EncounterFields, history: int) -> str:
-    tag = "" if data.ids is None else data.ids[history]
+    """By its tag, or else by its number and its symbols."""
+    is_nest = data.layout == "nests"
+    if data.ids is not None and data.ids[history]:
+        return f"{'nest' if is_nest else 'animal'} {data.ids[history]}"
+    return f"{'nest' if is_nest else 'history'} {history + 1} ({spell(data, history)})"
+
+
+def spell(data: EncounterFields, history: int) -> str:
     if data.layout == "nests":
         *days, failed = (each[history] for each in to_checks(data))
-        record = " ".join(str(data.labels[day]) for day in days)
-        return f"nest {tag}" if tag else f"nest {history + 1} ({record} {failed:d})"
-    if tag:
-        return f"animal {tag}"
+        return " ".join([*(str(data.labels[day]) for day in days), f"{failed:d}"])
     symbols = _symbols(data, history)
     joint = "," if max(map(len, symbols)) > 1 else ""
-    shown = joint.join(symbols[:_MOST_SYMBOLS]) + ("..." if len(symbols) > _MOST_SYMBOLS else "")
-    return f"history {history + 1} ({shown})"
+    return joint.join(symbols[:_MOST_SYMBOLS]) + ("..." if len(symbols) > _MOST_SYMBOLS else "")
 
 
 def _symbols(data: EncounterFields, history: int) -> list[str]:
@@ -40,7 +43,7 @@ def _symbols(data: EncounterFields, history: int) -> list[str]:
     if data.removed[history] and "removed" in written:
         live[data.last[history]] = written["removed"]
     if data.coding != "ld":
-        live[events == DEAD] = written.get("dead", "2")
+        live[events == DEAD] = written.get("dead", "2" if data.states is None else "dead")
         return live.tolist()
     found = np.where(events == DEAD, "1", np.where(data.unsearched[history], ".", "0"))
     pairs = np.column_stack([live, np.append(found[1:], "0")])

@@ -7,11 +7,12 @@ it shows at the next check. An animal that was lost, or a nest that hatched, is 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from jcrr.data.fields import ALIVE, DEAD, KNOWN_FATE, EncounterFields, Label
+from jcrr.data.fields import ALIVE, DEAD, KNOWN_FATE, Data, EncounterFields, Label
 
 NEST_COLUMNS = ("FirstFound", "LastPresent", "LastChecked", "Fate")
 
@@ -54,6 +55,19 @@ def from_checks(
     events[failed, checked[failed]] = DEAD
     watched = (days > found[:, None]) & ((days <= present[:, None]) | failed[:, None])
     return Fates(events, ~(active | over), ~watched, ~failed & (present < n_occasions - 1))
+
+
+def tidied(data: Data) -> Data:
+    """In the form above, from each history's first and last live occasions, its death and its gaps."""
+    found, present, checked, failed = to_checks(data)
+    if data.layout == "nests":
+        return replace(data, **from_checks(found, present, checked, failed, data.n_occasions)._asdict())
+    ends = np.arange(1, data.n_occasions)
+    followed = (ends > found[:, None]) & (ends <= checked[:, None]) & ~data.unsearched[:, 1:]
+    fates = from_pairs(followed, data.events[:, 1:] == DEAD)
+    # An animal that is followed through no interval is still marked.
+    fates.events[np.arange(len(found)), found] = ALIVE
+    return replace(data, **fates._asdict())
 
 
 def first_day(labels: Sequence[Label]) -> int:

@@ -6,6 +6,7 @@ import pandas as pd
 from jcrr.data.fields import DEAD, EncounterFields
 
 CALENDAR = ("year", "month", "yday")
+_GLANCE = 1_000
 
 
 def dates_of(data: EncounterFields) -> tuple[str, ...]:
@@ -38,6 +39,9 @@ def changing(data: EncounterFields, name: str) -> np.ndarray:
 def of_the_occasion(data: EncounterFields, name: str) -> np.ndarray | None:
     """[occasion]: the values of a varying column that has gaps, if all animals at an occasion agree on it."""
     cells = data.varying[name]
+    # Nearly every measurement shows what it is in the first rows.
+    if len(cells) > _GLANCE and _disagree(cells[:_GLANCE], data.events[:_GLANCE]):
+        return None
     missing = pd.isna(cells)
     if not missing.any():
         return None
@@ -47,7 +51,12 @@ def of_the_occasion(data: EncounterFields, name: str) -> np.ndarray | None:
     witnesses = known.sum(axis=0)
     # A measurement agrees with itself wherever only one animal has it.
     shared = np.maximum(witnesses - 1, 0).sum()
-    if shared < max(2, np.count_nonzero(witnesses) / 2) or (known & (cells != values)).any():
+    if shared < max(2, np.count_nonzero(witnesses) / 2) or _disagree(cells, data.events):
         return None
     values[witnesses == 0] = None if cells.dtype == object else np.nan
     return values
+
+
+def _disagree(cells: np.ndarray, events: np.ndarray) -> bool:
+    known = ~pd.isna(cells) & (events != DEAD)
+    return bool((known & (cells != cells[known.argmax(axis=0), np.arange(cells.shape[1])])).any())

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jcrr.data.fields import ALIVE, Data, EncounterFields
+from jcrr.data.known_fates import has_known_fates, tidied
 
 
 def is_array(data: EncounterFields) -> bool:
@@ -39,7 +40,7 @@ def with_histories(
     def mask(cells: np.ndarray) -> np.ndarray:
         return cells[source] if cells.strides[0] else np.broadcast_to(cells[0], events.shape)
 
-    return replace(
+    others = replace(
         data,
         events=events,
         states=states,
@@ -52,3 +53,4 @@ def with_histories(
         varying={name: cells[source] for name, cells in data.varying.items()},
         ids=data.ids[source] if data.ids is not None and data.counts.max() == 1 else None,
     )
+    return tidied(others) if has_known_fates(data) else others

@@ -8,9 +8,14 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, Encounters
+from jcrr.data.history_text import describe_history, spell
+from jcrr.data.known_fates import has_known_fates
+from jcrr.data.occasion_variables import calendar, changing, of_the_occasion
 from jcrr.data.rows import is_array
 from jcrr.errors import ModelError, suggest
 from jcrr.formulas.values import Value, distinct, is_factor, members
+
+__all__ = ["BUILT_IN", "OF_THE_ANIMAL", "Steps", "Variables", "describe_history", "spell"]
 
 BUILT_IN = ("time", "Time", "age", "Age", "cohort", "Cohort", "trap", "first")
 OF_THE_ANIMAL = ("age", "Age", "cohort", "Cohort")  # those that differ between animals that are not seen
@@ -22,10 +27,15 @@ class Variables:
 
     def __init__(self, data: Encounters) -> None:
         self.data = data
+        common = {name: of_the_occasion(data, name) for name in data.varying}
+        self._of_occasions = calendar(data) | {
+            name: each for name, each in common.items() if each is not None
+        }
         self.covariates = {
             **dict.fromkeys(map(str, data.environment.columns), "environment"),
             **dict.fromkeys(map(str, data.static.columns), "static"),
             **dict.fromkeys(data.varying, "varying"),
+            **dict.fromkeys(self._of_occasions, "environment"),
         }
         self._coded: dict[str, tuple[np.ndarray, Value]] = {}
 
@@ -34,10 +44,9 @@ class Variables:
         built_in = list(dict.fromkeys([*BUILT_IN, *(["state"] if self.data.state_names else []), *hidden]))
         for name in names:
             if name in built_in and name in self.covariates:
-                hint = ', or read it with `age="age"` if it is the age at marking' if name == "age" else ""
                 raise ModelError(
                     f"`{owner}` uses `{name}`, which is both built in and a column of the data. "
-                    f"Rename the column{hint}."
+                    f"{_clash(self.data, name)}."
                 )
             if name not in built_in and name not in self.covariates:
                 choices = [*self.covariates, *built_in]
@@ -60,6 +69,9 @@ class Variables:
 
     def cohorts(self) -> list[np.ndarray]:
         """The histories of each occasion of first capture or, in an array, of each release."""
+        if has_known_fates(self.data):
+            # Nests are found a few on each day, and so small a cohort would hardly vary when it is resampled.
+            return [np.arange(len(self.data.counts))]
         groups = self.data.static.columns if is_array(self.data) else ()
         codes = [self.data.first, *(self.coded(str(name))[0] for name in groups)]
         return members(distinct(codes, len(self.data.counts))[0])
@@ -71,7 +83,9 @@ class Variables:
 
     def _code(self, name: str) -> tuple[np.ndarray, Value]:
         data, kind = self.data, self.covariates[name]
-        column: Value = data.varying[name] if kind == "varying" else getattr(data, kind)[name].array
+        column: Value = self._of_occasions.get(name, data.varying.get(name))
+        if column is None:
+            column = getattr(data, kind)[name].array
         shape = column.shape
         if column.dtype == object:
             column = pd.Categorical(np.ravel(column))
@@ -79,7 +93,7 @@ class Variables:
             values = pd.Categorical.from_codes(np.arange(-1, len(column.categories)), dtype=column.dtype)
             return column.codes.astype(np.int32).reshape(shape) + 1, values
         column = np.asarray(column, float).ravel()
-        if kind == "environment":
+        if name in data.environment:
             # Two years with the same weather stay two values, as quantile knots need.
             codes = np.where(np.isnan(column), -1, np.arange(len(column)))
             values = column
@@ -136,24 +150,13 @@ class Steps:
 
     def require(self, owner: str, names: Iterable[str]) -> None:
         """Refuse steps at which one of these covariates is missing."""
-        data = self.variables.data
         for name in names:
             kind = self.variables.covariates.get(name)
             if kind is None or not (missing := np.flatnonzero(self._coded(name)[0] == 0)).size:
                 continue
-            history = int(self.history[missing[0]])
-            label = data.labels[self.occasion[missing[0]]]
-            animal = describe_history(data, history)
-            if kind == "environment":
-                place, remedy = f"at time {label}", "Give its value in the `occasions` table"
-            elif kind == "static":
-                place, remedy = f"for {animal}", "Fill it in, or leave such animals out with `data.select`"
-            elif is_factor(self.variables.coded(name)[1]):
-                place, remedy = f"for {animal} at time {label}", "Read it as the `state`, or fill it in"
-            else:
-                place = f"for {animal} at time {label}"
-                remedy = f'Say how it changes, as in `process=jcrr.AR1("{name}")`, or fill it in'
-            raise ModelError(f"`{owner}` needs `{name}`, which is missing {place}. {remedy}.")
+            at = missing[0]
+            fault = _missing(self.variables, name, int(self.history[at]), int(self.occasion[at]))
+            raise ModelError(f"`{owner}` needs `{name}`, which is missing {fault}.")
 
     def _coded(self, name: str) -> tuple[np.ndarray, Value]:
         data, history, occasion = self.variables.data, self.history, self.occasion
@@ -186,18 +189,41 @@ def _levels(levels: Iterable[object]) -> pd.Categorical:
     return pd.Categorical.from_codes(np.arange(len(categories)), categories)
 
 
-def describe_history(data: Encounters, history: int) -> str:
-    if data.ids is not None:
-        return f"animal {data.ids[history]}"
-    return f"history {history + 1} ({spell(data, history)})"
+def _clash(data: Encounters, name: str) -> str:
+    """What to do about a column with the name of a built-in variable."""
+    values = data.varying[name][np.arange(len(data.first)), data.first] if name in data.varying else None
+    values = data.static[name].to_numpy() if name in data.static else values
+    if name.lower() == "age" and values is not None and values.dtype.kind == "f" and (values >= 0).all():
+        return f'If it holds ages, read the data with age="{name}". Otherwise rename it'
+    if name in data.static or (name in data.varying and data.layout == "long"):
+        return f'Rename the column, or leave it out with ignore="{name}"'
+    return "Rename the column"
 
 
-def spell(data: Encounters, history: int) -> str:
-    """A history's events, with the names of its states."""
-    symbols = [str(event) for event in data.events[history, :60]]
-    if data.states is not None:
-        for at in np.flatnonzero(data.events[history, :60] != 0):
-            state = data.states[history, at]
-            symbols[at] = data.state_names[state] if state >= 0 else "?" if symbols[at] == "1" else "dead"
-    separator = " " if max(map(len, symbols)) > 1 else ""
-    return separator.join(symbols) + ("..." if data.n_occasions > 60 else "")
+def _missing(variables: Variables, name: str, history: int, occasion: int) -> str:
+    """Where a covariate is missing, and the remedy."""
+    data, kind = variables.data, variables.covariates[name]
+    animal, when = describe_history(data, history), f"at time {data.labels[occasion]}"
+    if kind == "static":
+        return f"for {animal}. Fill it in, or leave such animals out with `data.select`"
+    if name not in data.varying:
+        return f"{when}. Give its value in the `occasions` table"
+    if kind == "environment" and data.layout == "long":
+        return (
+            f'{when}, when no animal has it. Give it in the `occasions` table, and read with ignore="{name}"'
+        )
+    if data.layout != "long" and pd.isna(data.varying[name][:, occasion]).all():
+        return (
+            f"{when} for every animal. Add that column, or check `start`, which matches columns to occasions"
+        )
+    if data.varying[name].dtype != object:
+        return f'for {animal} {when}. Say how it changes, as in `process=jcrr.AR1("{name}")`, or fill it in'
+    changes = changing(data, name)
+    if data.layout != "long" or not changes.any():
+        return f"for {animal} {when}. Read it as the `state`, or fill it in"
+    others = f" and {changes.sum() - 1:,} more" if changes.sum() > 1 else ""
+    return (
+        f"between captures, since it changes within {describe_history(data, int(changes.argmax()))}{others}. "
+        f'If that is a slip, read the data with per_animal={{"{name}": "commonest"}}; if it is real, with '
+        f'state="{name}"'
+    )

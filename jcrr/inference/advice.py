@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jcrr.inference import quadrature_check
+from jcrr.inference import quadrature_check, unlikely_histories
 from jcrr.inference.estimation import Estimate
 from jcrr.inference.optimiser.spectrum import Spectrum
 from jcrr.model.model import Model
@@ -42,6 +42,7 @@ def doubts(fit: Fit, found: Estimate, asked: Model) -> Iterator[str]:
             f"`grid={process.grid}` was too coarse or too narrow, so the model was refitted on "
             f"{len(fit.model.grid)} points. Leave `grid` out."
         )
+    yield from unlikely_histories.doubts(fit)
     if fit.starts[1] > 1 and fit.starts[0] == 1:
         yield f"Only 1 of {fit.starts[1]} starts found this maximum, so a higher may exist. Raise `starts`."
     if fit.scores is not None and (failed := fit.scores["failed"].gt(0).sum()):

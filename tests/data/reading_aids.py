@@ -20,6 +20,6 @@ def strings(data):
 
 def advised(message, option):
     """Each value that a message proposes for an option."""
-    values = re.findall(rf"""\b{option}=(\{{.*?\}}|"[^"]*"|-?\d+)""", str(message))
+    values = re.findall(rf"""\b{option}=(\{{.*?\}}|"[^"]*"|-?\d+(?:\.\d+)?)""", str(message))
     assert values, f"no advice on `{option}` in: {message}"
     return [ast.literal_eval(value) for value in values]

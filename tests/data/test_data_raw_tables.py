@@ -181,7 +181,7 @@ PORTAL = {
     "missing": {"tag": 0},
     "status": "note5",
     "codes": {"D": "removed", "R": "removed", "E": "alive"},
-    "max_gap": 24,
+    "max_gap": 18,
     "per_animal": {"sex": "commonest"},
 }
 
@@ -196,7 +196,7 @@ def test_the_portal_rats_by_options_and_by_flags(real, capsys):
     assert len({tag.partition(" (")[0] for tag in data.ids}) == rows.tag.nunique()
     flags = (
         "--id tag --time period --dates yr,mo,dy --time-unit month --missing tag=0 --status note5 "
-        "--codes D=removed,R=removed,E=alive --max-gap 24 --per-animal sex=commonest"
+        "--codes D=removed,R=removed,E=alive --max-gap 18 --per-animal sex=commonest"
     )
     assert not main(["describe", str(path), *flags.split(), "--where", "period > 0"])
     assert data.summary() in capsys.readouterr().out

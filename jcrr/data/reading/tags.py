@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import Encounters
-from jcrr.data.fields import ALIVE, UNSEEN
-from jcrr.data.gaps import gaps_of
+from jcrr.data.fields import ALIVE
+from jcrr.data.gaps import gaps_of, split_at
 from jcrr.data.known_fates import has_known_fates
 from jcrr.data.notes import Notes
 from jcrr.data.reading.statuses import REMOVED
-from jcrr.data.rows import is_array, with_histories
+from jcrr.data.rows import is_array
 from jcrr.data.tables.column import KEEP_AS_TEXT, ROUNDED, Column
-from jcrr.data.tables.table import check_size, key
+from jcrr.data.tables.table import key
 from jcrr.display import counted, quoted
 from jcrr.errors import DataError
 
@@ -89,20 +89,7 @@ def split_histories(data: Encounters, max_gap: float, notes: Notes) -> Encounter
     gaps = gaps_of(data)
     late = gaps.length > max_gap
     _note_splits(int(data.counts[gaps.history[late]].sum()), max_gap, notes)
-    starts = np.zeros(data.events.shape, bool)
-    starts[gaps.history[late], gaps.end[late]] = True
-    part = np.cumsum(starts, axis=1, dtype=np.int16)
-    source = np.repeat(np.arange(len(part)), part[:, -1] + 1)
-    check_size(len(source), data.n_occasions)
-    own = part[source] == pd.Series(source).groupby(source).cumcount().to_numpy()[:, None]
-    parts = with_histories(
-        data,
-        source,
-        events=np.where(own, data.events[source], np.int8(UNSEEN)),
-        states=None if data.states is None else np.where(own, data.states[source], np.int8(-1)),
-        counts=data.counts[source],
-        removed=data.removed[source] & own[:, -1],
-    )
+    parts, source = split_at(data, gaps.where(late))
     return replace(parts, ids=None if data.ids is None else _numbered(data.ids, source))
 
 
