@@ -90,7 +90,7 @@ def test_dates_give_calendar_variables(captures, tmp_path):
         assert fit.loglik == pytest.approx(expected.loglik, abs=1e-8) and data.environment.empty
     jcrr.save(fit, tmp_path / "dated.jcrr")
     assert jcrr.load(tmp_path / "dated.jcrr").model.data.equals(data)
-    own = jcrr.read(captures.assign(year=captures["tag"] % 2), dates=dates)
+    own = jcrr.read(captures.assign(year=captures["tag"] % 2), time="time", dates=dates)
     assert jcrr.Model(own, phi="~ factor(year)").parameter_names[1] == "phi[factor(year)=1]"
 
 
