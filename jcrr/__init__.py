@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from jcrr.analysis.bootstrap import bootstrap
     from jcrr.analysis.compare.verb import compare
     from jcrr.analysis.decode.verb import decode
+    from jcrr.analysis.derive.verb import derive
     from jcrr.analysis.gof.verb import gof
     from jcrr.analysis.hypotheses import anodev, lrt
     from jcrr.analysis.plot.verb import plot
@@ -55,6 +56,7 @@ __all__ = [
     "bootstrap",
     "compare",
     "decode",
+    "derive",
     "enable_cache",
     "fit",
     "gof",
@@ -95,6 +97,7 @@ _HOMES = {
     "profile": "analysis.profile.verb",
     "bootstrap": "analysis.bootstrap",
     "Bootstrap": "results.bootstrap",
+    "derive": "analysis.derive.verb",
     "decode": "analysis.decode.verb",
     "plot": "analysis.plot.verb",
     "save": "analysis.storage.verbs",

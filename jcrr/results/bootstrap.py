@@ -48,7 +48,7 @@ class Bootstrap(Summarised):
     @property
     def coef(self) -> pd.DataFrame:
         """On the scale of the link. An estimate with a `note` has no standard error."""
-        table, draws = self.fit.coef, self._spread
+        table, draws = self.fit.coef, self.adjusted_draws
         lower, _, upper = percentiles.central(draws, 0.95, "weibull")
         figures = np.column_stack([draws.std(axis=0, ddof=1), lower, upper])
         table[["se", "lower", "upper"]] = np.where(table[["note"]] == "", figures, np.nan)
@@ -68,7 +68,7 @@ class Bootstrap(Summarised):
         cells = request(self.model, rate, newdata, random=random)
         rows = cells.scaled_jacobian(self.theta, self.model.basis)
         notes = boundaries.of_cells(cells, self.theta, rows, self.fit.precision)
-        table = intervals.from_draws(cells, self.theta, self._spread, level, band, notes, "weibull")
+        table = intervals.from_draws(cells, self.theta, self.adjusted_draws, level, band, notes, "weibull")
         # Replicates of an estimate of 0 or 1 stay there, which would pass for certainty.
         table.loc[notes == intervals.BOUNDARY, ["se", "lower", "upper"]] = np.nan
         return table
@@ -95,7 +95,7 @@ class Bootstrap(Summarised):
         return f"{len(self.failures):,} {self.method} bootstrap replicates, {self.failed} failed"
 
     @cached_property
-    def _spread(self) -> np.ndarray:
+    def adjusted_draws(self) -> np.ndarray:
         """The replicates that succeeded, spread about their median by the overdispersion."""
         draws = (self.draws + self._allowance())[[not failure for failure in self.failures]]
         centre = np.median(draws, axis=0)
