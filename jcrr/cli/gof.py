@@ -78,6 +78,11 @@ def _record(test: Any, simulated: bool) -> dict[str, Any]:
         own = {"p": test.p, "replicates": len(test.failures), "failed": test.failed}
     else:
         signed = test.signed.rename_axis("test").reset_index()
-        own = {"total": test.total._asdict(), "signed": signed, "components": test.components}
+        own = {
+            "total": test.total._asdict(),
+            "signed": signed,
+            "components": test.components,
+            "notes": test.notes,
+        }
     shared = {"by": test.by, "tests": _tests(test), "c_hat": test.c_hat, "advice": test.advice}
     return {"kind": "gof", **shared, **own}

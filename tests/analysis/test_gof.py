@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jcrr
-from jcrr.analysis.gof.contingency import fisher_log_p, independence, pool, tables
+from jcrr.analysis.gof.contingency import fisher_log_p, independence
+from jcrr.analysis.gof.pooling import pool_ends
+from jcrr.analysis.gof.single_state import tables
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
 
 
@@ -108,7 +110,7 @@ def test_one_table_agrees_with_scipy():
 
 def test_pooling_turns_to_the_thinner_end():
     row = [1, 9, 9, 9, 3, 1]
-    assert pool(np.array([row, row])).tolist() == [[10, 9, 9, 4]] * 2
+    assert pool_ends(np.array([row, row])).tolist() == [[10, 9, 9, 4]] * 2
 
 
 def test_fitting_data_give_chi_square_totals_and_normal_signed_tests():
@@ -200,7 +202,6 @@ def test_too_few_data_give_no_c_hat(events):
     ("fields", "by", "message"),
     [
         ({"has_recaptures": False}, None, "recoveries only.*pass the fit"),
-        ({"state_names": ("A", "B")}, None, "states.*pass the fit"),
         ({"static": pd.DataFrame({"sex": [1.0]})}, "sexx", "Did you mean `sex`"),
         ({"varying": {"mass": np.ones((1, 3))}}, "mass", "changes over time"),
         ({}, 3, "not a int"),

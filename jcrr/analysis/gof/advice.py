@@ -10,14 +10,16 @@ from jcrr.analysis.gof.chi_square import added
 if TYPE_CHECKING:
     from jcrr.model.model import Model
 
+SIGNED = {"transience": ("3.SR", "3G.SR"), "trap": ("2.CT", "M.ITEC")}
+"""The test whose components each signed test adds up, in one state and in several."""
 LEVEL = 0.05  # of the tests behind the advice
 SEVERE = 3.0  # by the usual rule of thumb, a larger c-hat means a wrong structure
 
 
 class Fault(NamedTuple):
     name: str
-    test: str
-    """The test that it accounts for."""
+    tests: tuple[str, ...]
+    """Those that it accounts for."""
     remedy: str
     cures: frozenset[str]
     """A model with any of these `features` allows for it."""
@@ -27,11 +29,11 @@ def advise(tests: pd.DataFrame, signed: pd.DataFrame, has: frozenset[str] = froz
     """One sentence, for a model that `has` these `features`."""
     if not tests["df"].any():
         return "No table has enough recaptures for a test, so these data say nothing about the fit."
-    faults = list(_faults(signed))
+    faults = list(_faults(tests, signed))
     allowed = [fault.name for fault in faults if fault.cures & has]
     clauses = [f"the model allows for {' and '.join(allowed)}"] if allowed else []
     clauses += [f"{fault.name}: {fault.remedy}" for fault in faults if not fault.cures & has]
-    others = tests.drop(index=[fault.test for fault in faults])
+    others = tests.drop(index=[test for fault in faults for test in fault.tests], errors="ignore")
     sentence = "; ".join([*clauses, _verdict(others, "the other tests" if faults else "the tests")])
     return f"{sentence[0].upper()}{sentence[1:]}."
 
@@ -51,12 +53,14 @@ def features(model: "Model") -> frozenset[str]:
     return frozenset(found)
 
 
-def _faults(signed: pd.DataFrame) -> Iterator[Fault]:
+def _faults(tests: pd.DataFrame, signed: pd.DataFrame) -> Iterator[Fault]:
     if signed.loc["transience", "p"] < LEVEL:
-        yield Fault("transience", "3.SR", "add `first` to phi", frozenset({"first"}))
+        yield Fault("transience", SIGNED["transience"], "add `first` to phi", frozenset({"first"}))
     if signed.loc["trap", "p"] < LEVEL:
         name = "trap-happiness" if signed.loc["trap", "z"] < 0 else "trap-shyness"
-        yield Fault(name, "2.CT", "add `trap` to p", frozenset({"trap"}))
+        yield Fault(name, SIGNED["trap"], "add `trap` to p", frozenset({"trap"}))
+    if tests["p"].get("WBWA", 1.0) < LEVEL:
+        yield Fault("memory", ("WBWA",), "let moves depend on the previous state too", frozenset())
 
 
 def _verdict(tests: pd.DataFrame, subject: str) -> str:

@@ -1,10 +1,28 @@
-"""A chi-square statistic, and the sum of independent ones."""
+"""The chi-square tests of single tables, and their sums."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
+
+
+class Outcome(NamedTuple):
+    statistic: float
+    df: int
+    z: float
+    """Where the test has a direction: a normal score, positive if the first cell has an excess."""
+    method: str
+
+
+UNTESTED = Outcome(0.0, 0, np.nan, "none")
+
+
+class Component(NamedTuple):
+    test: str
+    occasion: int
+    state: str | None
+    outcome: Outcome
 
 
 class ChiSquare(NamedTuple):

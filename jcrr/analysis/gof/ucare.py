@@ -1,36 +1,39 @@
-"""Tests 2 and 3 of the Cormack-Jolly-Seber model, as U-CARE makes them."""
+"""U-CARE's tests of data, added up over occasions and groups."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from html import escape
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from jcrr.analysis.gof.advice import advise, features
+from jcrr.analysis.gof import multistate, single_state
+from jcrr.analysis.gof.advice import SIGNED, advise, features
 from jcrr.analysis.gof.chi_square import ChiSquare, added, chi_square
-from jcrr.analysis.gof.contingency import independence, tables
 from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.data.known_fates import has_known_fates
-from jcrr.display import Summarised, chance
+from jcrr.display import Summarised, chance, counted
 from jcrr.errors import DataError
 
 if TYPE_CHECKING:
     from jcrr.model.model import Model
 
-TESTS = ("3.SR", "3.SM", "2.CT", "2.CL")
+TESTS_OF_RELEASES = ("2.CT", "2.CL", "M.ITEC", "M.LTEC")
+"""Those that need not know which of the animals released had been marked before, as an m-array does not."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GoodnessOfFit(Summarised):
-    """Tests of the model whose survival and recapture differ by occasion and group, and by nothing else."""
+    """Tests of the model whose rates differ by occasion, group and state, and by nothing else."""
 
     tests: pd.DataFrame
-    """Rows 3.SR, 3.SM, 2.CT and 2.CL, summed over the groups; columns `statistic`, `df` and `p`."""
+    """Rows 3.SR, 3.SM, 2.CT and 2.CL, or with states 3G.SR, 3G.SM, WBWA, M.ITEC and M.LTEC, summed over the
+    groups; columns `statistic`, `df` and `p`."""
     components: pd.DataFrame
-    """A row for each table: `group`, `test`, `occasion`, `statistic`, `df`, `p`, `z` and `method`."""
+    """Their parts: `group`, `test`, `occasion`, any `state`, `statistic`, `df`, `p`, `z` and `method`."""
     signed: pd.DataFrame
     """`z` and `p` for `transience` (positive; one-sided) and `trap` (negative if trap-happy; two-sided)."""
     total: ChiSquare
@@ -58,7 +61,8 @@ class GoodnessOfFit(Summarised):
 
     def _parts(self) -> Iterator[str | pd.DataFrame]:
         grouping = f", by {' and '.join(self.by)}" if self.by else ""
-        yield f"Goodness of fit of the time-dependent Cormack-Jolly-Seber model{grouping}"
+        model = "multistate (JMV)" if "state" in self.components else "Cormack-Jolly-Seber"
+        yield f"Goodness of fit of the time-dependent {model} model{grouping}"
         yield printed(pd.concat([self.tests, pd.DataFrame([self.total], index=["Total"])]))
         yield printed(self.signed.rename(index={"transience": "Transience", "trap": "Trap dependence"}))
         if self.total.df:
@@ -74,19 +78,22 @@ def by_tables(data: Encounters, by: tuple[str, ...]) -> GoodnessOfFit:
             "none is missed. Fit your most general model and pass the fit to `gof`, for a "
             "parametric-bootstrap test."
         )
-    if not data.has_recaptures or len(data.state_names) > 1:
-        kind = "states" if data.has_recaptures else "recoveries only"
+    if not data.has_recaptures:
         raise DataError(
-            f"Tests 2 and 3 do not hold for data with {kind}. "
+            "Tests 2 and 3 do not hold for data with recoveries only. "
             "Fit your most general model and pass the fit to `gof`, for a parametric-bootstrap test."
         )
-    components = _components(data, by)
-    parts = [components[components["test"] == test] for test in TESTS]
-    tests = pd.DataFrame([added(part) for part in parts], index=list(TESTS))
-    transience, trap = (_signed(components[components["test"] == test]) for test in ("3.SR", "2.CT"))
+    has_states = len(data.state_names) > 1
+    method = multistate if has_states else single_state
+    components = _components(data, by, method)
+    if not has_states:
+        components = components.drop(columns="state")
+    parts = [components[components["test"] == test] for test in method.TESTS]
+    tests = pd.DataFrame([added(part) for part in parts], index=list(method.TESTS))
+    transience, trap = (_signed(components[components["test"].isin(names)]) for names in SIGNED.values())
     signed = pd.DataFrame(
         {"z": [transience, trap], "p": [special.ndtr(-transience), 2 * special.ndtr(-abs(trap))]},
-        index=["transience", "trap"],
+        index=list(SIGNED),
     )
     total = added(tests)
     notes = tuple(_notes(data, components))
@@ -103,20 +110,18 @@ def _groups(data: Encounters, by: tuple[str, ...]) -> Iterator[tuple[str, np.nda
         yield ", ".join(map(str, names)), members.index.to_numpy()
 
 
-def _components(data: Encounters, by: tuple[str, ...]) -> pd.DataFrame:
-    # An m-array does not say which of the animals released had been marked before.
-    valid = TESTS[2:] if data.layout == "marray" else TESTS
+def _components(data: Encounters, by: tuple[str, ...], method: ModuleType) -> pd.DataFrame:
+    valid = TESTS_OF_RELEASES if data.layout == "marray" else method.TESTS
     records = []
     for group, rows in _groups(data, by):
-        found = tables(
-            data.events[rows] == ALIVE, data.unsampled[rows], data.counts[rows], data.removed[rows]
-        )
-        results = [(test, now, independence(table)) for test, now, table in found if test in valid]
-        results.sort(key=lambda result: (TESTS.index(result[0]), result[1]))
-        for test, now, (statistic, df, z, method) in results:
-            direction = z if test in ("3.SR", "2.CT") else np.nan
-            records.append((group, test, data.labels[now], *chi_square(statistic, df), direction, method))
-    return pd.DataFrame(records, columns=["group", "test", "occasion", "statistic", "df", "p", "z", "method"])
+        found = [each for each in method.components(data, rows) if each.test in valid]
+        found.sort(key=lambda each: (valid.index(each.test), each.occasion))
+        for test, now, state, (statistic, df, z, how) in found:
+            direction = z if any(test in names for names in SIGNED.values()) else np.nan
+            place = group, test, data.labels[now], np.nan if state is None else state
+            records.append((*place, *chi_square(statistic, df), direction, how))
+    columns = ["group", "test", "occasion", "state", "statistic", "df", "p", "z", "method"]
+    return pd.DataFrame(records, columns=columns)
 
 
 def _signed(parts: pd.DataFrame) -> float:
@@ -129,7 +134,17 @@ def _notes(data: Encounters, components: pd.DataFrame) -> Iterator[str]:
         yield "Test 3 needs each animal's history, which an m-array does not hold."
     if data.has_recoveries:
         yield "Only the live captures are tested. To test the recoveries too, pass a fit to `gof`."
-    if components.duplicated(["group", "test", "occasion"]).any():
+    if data.states is not None and "state" in components:
+        yield (
+            "In the JMV model, recapture may also depend on the state at the previous occasion. To test the "
+            "Arnason-Schwarz model, in which it does not, pass a fit to `gof`."
+        )
+        if unknown := int(data.counts @ ((data.events == ALIVE) & (data.states < 0)).sum(axis=1)):
+            yield (
+                f"The state is unknown at {counted(unknown, 'capture')}, which the tests count as missed. "
+                "They still hold, with less power."
+            )
+    if components.filter(["group", "test", "occasion", "state"]).duplicated().any():
         yield "Animals of one group differ in their unsampled occasions; each pattern has its own tables."
 
 
