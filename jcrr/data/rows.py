@@ -6,6 +6,7 @@ import numpy as np
 
 from jcrr.data.fields import ALIVE, Data, EncounterFields
 from jcrr.data.known_fates import has_known_fates, tidied
+from jcrr.data.occasion_variables import of_the_occasion
 
 
 def is_array(data: EncounterFields) -> bool:
@@ -40,6 +41,11 @@ def with_histories(
     def mask(cells: np.ndarray) -> np.ndarray:
         return cells[source] if cells.strides[0] else np.broadcast_to(cells[0], events.shape)
 
+    def carried(name: str) -> np.ndarray:
+        # Which rows show an occasion's value depends on the histories, so the new ones are all given it.
+        common = of_the_occasion(data, name)
+        return data.varying[name][source] if common is None else np.broadcast_to(common, events.shape)
+
     others = replace(
         data,
         events=events,
@@ -50,7 +56,7 @@ def with_histories(
         unsampled=mask(data.unsampled),
         unsearched=mask(data.unsearched),
         static=data.static.iloc[source].reset_index(drop=True),
-        varying={name: cells[source] for name, cells in data.varying.items()},
+        varying={name: carried(name) for name in data.varying},
         ids=data.ids[source] if data.ids is not None and data.counts.max() == 1 else None,
     )
     return tidied(others) if has_known_fates(data) else others
