@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 from jcrr.analysis.gof import multistate, single_state
-from jcrr.analysis.gof.advice import SIGNED, advise, features
+from jcrr.analysis.gof.advice import SIGNED, advise, allowed_for
 from jcrr.analysis.gof.chi_square import ChiSquare, added, chi_square
 from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.data.known_fates import has_known_fates
@@ -47,7 +47,7 @@ class GoodnessOfFit(Summarised):
         """`advice` without the remedies that a model already has."""
         if not hasattr(model, "predictors"):
             raise DataError(f"`advice_for` takes a model, such as `fit.model`, not a {type(model).__name__}.")
-        return advise(self.tests, self.signed, features(model))
+        return advise(self.tests, self.signed, allowed_for(model))
 
     def summary(self) -> str:
         """The tests, c-hat and the advice, as text."""

@@ -25,7 +25,7 @@ def gof(
     """Test the fit of the time-dependent model to data, or that of a fit or a posterior.
 
     Data get tests 3.SR, 3.SM, 2.CT and 2.CL, or with states 3G.SR, 3G.SM, WBWA, M.ITEC and M.LTEC; the
-    signed tests for transience and trap dependence; c-hat; and a sentence of advice. A fit gets a
+    signed tests for transience and trap dependence; c-hat; and advice. A fit gets a
     parametric-bootstrap test and c-hat, and a posterior a predictive check, each from `replicates` (200)
     simulated data sets. `by` names the column, or the columns, whose values define groups. Without it all
     animals are one group.
