@@ -1,95 +1,67 @@
-"""The expressions inside formulas and `fix` conditions.
-
-They are read as a syntax tree and interpreted here. Nothing is ever passed to Python's `eval`, so a
-formula can name variables, calculate, compare and call the functions below, and do nothing else.
-"""
+"""The expressions inside formulas and `fix` conditions."""
 
 import ast
-import operator
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, reduce
-from itertools import pairwise
-from typing import Any
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from jcrr.errors import ModelError, suggest
-from jcrr.formulas.syntax import dotted, parse, written
-from jcrr.formulas.values import Frame, Value, as_factor, is_factor, level_name, level_names
-
-_ARITHMETIC: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: np.power,
-    ast.Mod: np.mod,
-    ast.FloorDiv: np.floor_divide,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
-}
-_COMPARISONS: dict[type, Callable[..., Any]] = {
-    ast.Eq: operator.eq,
-    ast.NotEq: operator.ne,
-    ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
-}
-_OTHER_SYNTAX = (ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.List, ast.Tuple, ast.Load)
-_LOGIC = (ast.And, ast.Or, ast.Not, ast.In, ast.NotIn)
-
-
-def constant(node: ast.expr) -> Any:
-    """The value of an option: a number, text, or a list of these."""
-    if isinstance(node, ast.Call) and dotted(node.func) == "c" and not node.keywords:
-        return [constant(item) for item in node.args]
-    if isinstance(node, ast.List | ast.Tuple):
-        return [constant(item) for item in node.elts]
-    if isinstance(node, ast.Constant) and (node.value is None or isinstance(node.value, str)):
-        return node.value
-    expression = Expression.of(node)
-    if expression.variables:
-        raise ModelError(f"`{expression.text}` must be a number, a list or text in quotes.")
-    return float(expression.numbers({}, 1)[0])
+from jcrr.errors import ModelError
+from jcrr.formulas import calls, interpreter
+from jcrr.formulas.interpreter import as_numbers, constant, variables_in
+from jcrr.formulas.polynomials import Polynomials
+from jcrr.formulas.syntax import dotted, parse, with_constants, written
+from jcrr.formulas.values import Frame, Value, is_factor
 
 
 @dataclass(frozen=True)
 class Expression:
     text: str
+    resolved: ast.expr | None = field(default=None, compare=False, repr=False)
+    """Its tree, with numbers in place of `pi` and of what `scale` learnt. By default, that of the text."""
+    polynomials: Polynomials | None = field(default=None, compare=False, repr=False)
+    """Those that `poly` learnt. The tree is then that of their variable."""
 
     @classmethod
-    def of(cls, node: ast.expr) -> "Expression":
-        _names(node, 0)
-        return cls(written(node))
+    def of(cls, node: ast.expr, shadowed: frozenset[str] = frozenset()) -> "Expression":
+        """`shadowed` are the constants whose names the data have for columns."""
+        variables_in(node)
+        return cls(written(node), with_constants(node, shadowed))
 
     @cached_property
-    def _tree(self) -> ast.expr:
-        return parse(self.text)
+    def tree(self) -> ast.expr:
+        return self.resolved or parse(self.text)
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(_names(self._tree, 0)))
+        return tuple(dict.fromkeys(variables_in(self.tree)))
+
+    @cached_property
+    def title(self) -> str:
+        """What stands before a level in a name. Classes with labels need only their variable."""
+        tree = parse(self.text) if self.text.startswith("bins(") else None
+        if isinstance(tree, ast.Call) and "labels" in (arguments := calls.arguments(tree)):
+            return written(arguments["x"])
+        return self.text
 
     def jumps(self, name: str) -> set[float]:
         """The values at which `bins` or a comparison cuts a variable."""
         found: set[float] = set()
-        for node in ast.walk(self._tree):
+        for node in ast.walk(self.tree):
             sides: list[ast.expr] = []
             if isinstance(node, ast.Compare):
                 sides = [node.left, *node.comparators]
-            elif isinstance(node, ast.Call) and dotted(node.func) == "bins":
-                sides = node.args
+            elif isinstance(node, ast.Call) and calls.name(node) == "bins":
+                sides = [calls.arguments(node)[key] for key in ("x", "breaks")]
             if name in map(dotted, sides):
-                found.update(*(np.ravel(constant(side)).tolist() for side in sides if not _names(side, 0)))
+                found.update(*(np.ravel(constant(side)).tolist() for side in sides if not variables_in(side)))
         return found
 
     def evaluate(self, frame: Frame, size: int) -> Value:
         """Numbers or a factor. A comparison is a factor with the levels False and True."""
         with np.errstate(all="ignore"):
-            value = _evaluate(self._tree, frame)
+            value = interpreter.evaluate(self.tree, frame)
         if is_factor(value):
             return value
         if isinstance(value, str | list):
@@ -98,152 +70,17 @@ class Expression:
         return pd.Categorical.from_codes(value.astype(int), [False, True]) if value.dtype == bool else value
 
     def numbers(self, frame: Frame, size: int) -> np.ndarray:
-        return _number(self.evaluate(frame, size), self._tree)
+        return as_numbers(self.evaluate(frame, size), self.tree)
 
     def holds(self, frame: Frame, size: int) -> np.ndarray:
         return self.numbers(frame, size) != 0
 
+    @property
+    def column_names(self) -> list[str]:
+        if self.polynomials is None:
+            return [self.text]
+        return [f"{self.text}.{power + 1}" for power in range(len(self.polynomials.shifts))]
 
-def _names(node: ast.AST, depth: int) -> list[str]:
-    """The variables in a tree. Refuses any syntax that `_evaluate` does not interpret."""
-    if depth > 100:
-        raise ModelError("An expression is nested over 100 deep. Simplify it.")
-    if isinstance(node, ast.expr) and (name := dotted(node)):
-        return [name]
-    if isinstance(node, ast.Constant) and isinstance(node.value, int | float | str):
-        if isinstance(node.value, int) and abs(node.value) > 1e300:
-            raise ModelError("A number in the formula is too large.")
-        return []
-    children: list[Any] = list(ast.iter_child_nodes(node))
-    if isinstance(node, ast.Call):
-        function = dotted(node.func) or written(node.func)
-        if function not in FUNCTIONS:
-            known = [name for name in FUNCTIONS if name.isalnum()]
-            hint = (
-                "A smooth must be a term of its own." if function in ("s", "te") else suggest(function, known)
-            )
-            raise ModelError(f"`{function}` is not a function that can be used here. {hint}")
-        if node.keywords or len(node.args) != (FUNCTIONS[function][0] or len(node.args)):
-            raise ModelError(
-                f"`{written(node)}`: `{function}` takes {FUNCTIONS[function][0]} unnamed values."
-            )
-        children = node.args
-    elif not isinstance(node, (*_OTHER_SYNTAX, *_LOGIC, *_ARITHMETIC, *_COMPARISONS)):
-        raise ModelError(
-            f"`{written(node) or type(node).__name__}` is not allowed in a formula. "
-            "Use variables, arithmetic, comparisons and the documented functions."
-        )
-    return [name for child in children for name in _names(child, depth + 1)]
-
-
-def _evaluate(node: Any, frame: Frame) -> Any:
-    if name := dotted(node):
-        return frame[name]
-    match node:
-        case ast.Constant(value):
-            return value if isinstance(value, str) else np.float64(value)  # type: ignore[arg-type]
-        case ast.List(items) | ast.Tuple(items):
-            return [_evaluate(item, frame) for item in items]
-        case ast.UnaryOp(ast.Not(), operand):
-            return _numeric(operand, frame) == 0
-        case ast.UnaryOp(sign, operand):
-            return _ARITHMETIC[type(sign)](_numeric(operand, frame))
-        case ast.BinOp(left, sign, right):
-            return _ARITHMETIC[type(sign)](_numeric(left, frame), _numeric(right, frame))
-        case ast.BoolOp(word, values):
-            join = np.logical_and if isinstance(word, ast.And) else np.logical_or
-            return reduce(join, [_numeric(value, frame) != 0 for value in values])
-        case ast.Compare(left, signs, rest):
-            sides = pairwise(_evaluate(side, frame) for side in [left, *rest])
-            return reduce(
-                np.logical_and, [_compare(s, *ab, node) for s, ab in zip(signs, sides, strict=True)]
-            )
-    return FUNCTIONS[str(dotted(node.func))][1](frame, *node.args)
-
-
-def _numeric(node: ast.expr, frame: Frame) -> np.ndarray:
-    return _number(_evaluate(node, frame), node)
-
-
-def _number(value: Any, node: ast.expr) -> np.ndarray:
-    if is_factor(value) and value.categories.dtype == bool:
-        return np.asarray(value, float)
-    if is_factor(value) or isinstance(value, str | list):
-        name = written(node)
-        twin = (
-            f"Use `{name.capitalize()}`." if name in ("time", "age", "cohort") else "Use a numeric variable."
-        )
-        kind = "a factor" if is_factor(value) else "not a number"
-        raise ModelError(f"`{name}` is {kind}, but a number is needed here. {twin}")
-    return np.asarray(value, float)
-
-
-def _ordered(value: Any) -> Any:
-    """A factor as numbers where its levels are numbers, and otherwise as text."""
-    if not is_factor(value):
-        return value
-    try:
-        return np.asarray(value.categories, float)[value.codes]
-    except ValueError:
-        return np.array(level_names(value))[value.codes]
-
-
-def _compare(sign: ast.cmpop, left: Any, right: Any, node: ast.expr) -> np.ndarray:
-    if isinstance(sign, ast.In | ast.NotIn):
-        if not isinstance(right, list) or not right:
-            raise ModelError(f"`{written(node)}`: `in` needs a list, as in `time in [1982, 1983]`.")
-        found = reduce(np.logical_or, [_compare(ast.Eq(), left, item, node) for item in right])
-        return found if isinstance(sign, ast.In) else ~found
-    compare = _COMPARISONS[type(sign)]
-    if isinstance(sign, ast.Eq | ast.NotEq):
-        factor, other = (left, right) if is_factor(left) else (right, left)
-        if is_factor(factor) and isinstance(other, str | float) and factor.categories.dtype != bool:
-            names, name = level_names(factor), level_name(other)
-            if name not in names:
-                raise ModelError(f"`{written(node)}`: there is no level `{name}`. {suggest(name, names)}")
-            return compare(factor.codes, names.index(name))
-    left, right = np.asarray(_ordered(left)), np.asarray(_ordered(right))
-    if (left.dtype.kind == "U") != (right.dtype.kind == "U") or max(left.ndim, right.ndim) > 1:
-        raise ModelError(f"`{written(node)}` compares text with a number. Compare like with like.")
-    try:
-        return compare(left, right)
-    except ValueError:
-        raise ModelError(f"`{written(node)}` compares with a list. Use `in`.") from None
-
-
-def _bins(frame: Frame, variable: ast.expr, breaks: ast.expr) -> pd.Categorical:
-    cuts = constant(breaks)
-    cuts = cuts if isinstance(cuts, list) else [cuts]
-    if not cuts or not all(isinstance(cut, float) for cut in cuts) or any(a >= b for a, b in pairwise(cuts)):
-        raise ModelError(
-            f"`bins` needs rising numbers, as in `bins(Age, [1, 2, 7])`, not `{written(breaks)}`."
-        )
-    values = np.atleast_1d(_ordered(_evaluate(variable, frame)))
-    if values.dtype.kind == "U":
-        raise ModelError(f"`bins` needs numbers, but `{written(variable)}` holds text.")
-    ends = [level_name(cut) for cut in cuts]
-    names = [f"(-inf,{ends[0]})", *(f"[{a},{b})" for a, b in pairwise([*ends, "inf"]))]
-    return pd.Categorical.from_codes(np.searchsorted(cuts, values, side="right"), names)
-
-
-def _elementwise(function: Callable[..., Any], arguments: int = 1) -> tuple[int, Callable[..., Any]]:
-    return arguments, lambda frame, *nodes: function(*(_numeric(node, frame) for node in nodes))
-
-
-def _factor(frame: Frame, node: ast.expr) -> pd.Categorical:
-    value = _evaluate(node, frame)
-    return value if is_factor(value) else as_factor(np.atleast_1d(_number(value, node)))
-
-
-# Each name's number of arguments (0 for any) and what it does.
-FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
-    "bins": (2, _bins),
-    "I": (1, lambda frame, node: _evaluate(node, frame)),
-    "c": (0, lambda frame, *nodes: [_evaluate(node, frame) for node in nodes]),
-    **dict.fromkeys(("factor", "C"), (1, _factor)),
-    **{
-        name: _elementwise(getattr(np, name)) for name in ("log", "log10", "exp", "sqrt", "abs", "sin", "cos")
-    },
-    "min": _elementwise(np.minimum, 2),
-    "max": _elementwise(np.maximum, 2),
-}
+    def columns(self, frame: Frame, size: int) -> np.ndarray:
+        x = self.numbers(frame, size)
+        return x[:, None] if self.polynomials is None else self.polynomials.columns(x)

@@ -1,7 +1,8 @@
 """A formula's columns and penalties, with the knots and levels that it learnt from the data."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 
@@ -9,11 +10,12 @@ import numpy as np
 
 from jcrr import limits
 from jcrr.errors import ModelError, warn
-from jcrr.formulas import smooths, terms
+from jcrr.formulas import smooths, standardising, terms
 from jcrr.formulas.expressions import Expression
 from jcrr.formulas.formula import Formula
+from jcrr.formulas.source import Rows, Source
 from jcrr.formulas.steps import BUILT_IN
-from jcrr.formulas.terms import Parametric, Rows, Term, is_factorial
+from jcrr.formulas.terms import Offset, Parametric, Term, is_factorial
 from jcrr.formulas.values import Frame
 
 
@@ -44,6 +46,14 @@ class LinearDesign:
         """The terms that are not random effects."""
         return [term for term in self.terms if not term.random]
 
+    @property
+    def offsets(self) -> list[Offset]:
+        return [term for term in self.terms if isinstance(term, Offset)]
+
+    def offset(self, frame: Frame, size: int) -> np.ndarray:
+        """The linear predictor is `matrix @ theta + offset`."""
+        return sum((term.values(frame, size) for term in self.offsets), np.zeros(size))
+
     def matrix(self, frame: Frame, size: int, *, random: bool = True) -> np.ndarray:
         matrix = np.zeros((size, len(self.names)))
         for term, columns in self.placed:
@@ -61,7 +71,8 @@ def variables_of(chosen: Sequence[Term]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for term in chosen for name in term.variables))
 
 
-def learn(formula: Formula, rows: Rows, sample: smooths.Sample) -> LinearDesign:
+def learn(formula: Formula, source: Source) -> LinearDesign:
+    formula, rows = _standardised(formula, source), source.rows
     # Curves are centred, so each needs a term that carries its level: `by`, or else the intercept.
     curves = [call for call in formula.smooths if not smooths.is_random(call)]
     products = [*formula.products, *((call.by,) for call in curves if call.by)]
@@ -74,15 +85,31 @@ def learn(formula: Formula, rows: Rows, sample: smooths.Sample) -> LinearDesign:
             warn(f"`{parts[0].text}` is the same wherever its rate is estimated, so it has no effect.{hint}")
     if any(call.by is None for call in curves) and all(term.numerics for term in parametric):
         parametric.insert(0, terms.learn((), [], rows))
-    penalised = [smooth for call in formula.smooths for smooth in smooths.learn(call, rows, sample)]
-    learnt: list[Term] = [*parametric, *penalised]
+    penalised = [smooth for call in formula.smooths for smooth in smooths.learn(call, source)]
+    for value in formula.offsets:
+        value.numbers(*rows(value.variables))  # refuses a factor
+    learnt: list[Term] = [*parametric, *penalised, *map(Offset.of, formula.offsets)]
     design = LinearDesign(tuple(learnt))
     if len(design.names) > limits.COLUMNS:
         raise ModelError(f"It has {len(design.names):,} coefficients, and the limit is {limits.COLUMNS:,}.")
     labels = [smooth.label for smooth in penalised]
     if twice := [label for label in labels if labels.count(label) > 1]:
         raise ModelError(f"`{twice[0]}` is in the formula twice. Keep one.")
+    labelled = any(part.title != part.text for parts in products for part in parts)
+    if repeated := [name for name, count in Counter(design.names).items() if count > 1 and labelled]:
+        raise ModelError(f"Two terms have a class `{repeated[0]}`. Give them different `labels`.")
     return design
+
+
+def _standardised(formula: Formula, source: Source) -> Formula:
+    def each(parts: tuple[Expression, ...], is_term: bool = False) -> tuple[Expression, ...]:
+        return tuple(standardising.learn(part, source, is_term=is_term) for part in parts)
+
+    calls = tuple(
+        replace(call, arguments=each(call.arguments), by=call.by and standardising.learn(call.by, source))
+        for call in formula.smooths
+    )
+    return Formula(tuple(each(parts, True) for parts in formula.products), calls, each(formula.offsets))
 
 
 def _in_order(products: list[tuple[Expression, ...]], rows: Rows) -> list[tuple[Expression, ...]]:

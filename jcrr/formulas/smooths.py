@@ -1,25 +1,20 @@
 """Penalised terms: smooths, tensor products and random effects. Centring and `by` are written here once."""
 
-import inspect
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from jcrr import limits
-from jcrr.errors import ModelError, suggest
-from jcrr.formulas.bases import BASES
+from jcrr.errors import ModelError
+from jcrr.formulas import margins
 from jcrr.formulas.bases.basis import Basis
 from jcrr.formulas.expressions import Expression
 from jcrr.formulas.formula import SmoothCall
-from jcrr.formulas.terms import Levels, Penalty, Rows
-from jcrr.formulas.values import Frame, is_factor
-
-Sample = Callable[[Expression], np.ndarray]
-"""The values of an expression from which its knots are placed."""
+from jcrr.formulas.source import Source
+from jcrr.formulas.terms import Levels, Penalty
+from jcrr.formulas.values import Frame, is_factor, row_products, take
 
 
 @dataclass(frozen=True)
@@ -44,9 +39,7 @@ class Curve:
             each = [
                 m.columns(x.numbers(frame, size)) for x, m in zip(self.arguments, self.margins, strict=True)
             ]
-            return reduce(
-                lambda a, b: np.einsum("ni,nj->nij", a, b).reshape(size, a.shape[1] * b.shape[1]), each
-            )[:, 1:]
+        return row_products(each)[:, 1:]
 
 
 @dataclass(frozen=True)
@@ -105,96 +98,64 @@ def is_random(call: SmoothCall) -> bool:
     return call.options.get("bs") == "re"
 
 
-def learn(call: SmoothCall, rows: Rows, sample: Sample) -> list[Smooth]:
+def learn(call: SmoothCall, source: Source) -> list[Smooth]:
     texts = [argument.text for argument in call.arguments]
     label = f"(1 | {':'.join(texts)})" if is_random(call) else f"{call.function}({', '.join(texts)})"
-    frame, size = rows(call.variables)
+    frame, size = source.rows(call.variables)
     try:
-        shape = _effects(call, frame, size) if is_random(call) else _curve(call, sample)
-        width = shape.weights.shape[1]
-        whole = Smooth(label, call.variables, shape, np.zeros(width), None, None, ())
-        smooths = [whole]
+        levels: dict[str, Levels | None] = {label: None}
+        multiplier = None
         if call.by and is_factor(call.by.evaluate(frame, size)):
-            levels = Levels.observe((call.by,), frame, size)
-            smooths = [
-                replace(whole, label=f"{label}:{levels.name(at)[0]}", level=Levels((call.by,), (level,)))
-                for at, level in enumerate(levels.combinations)
-            ]
+            seen = Levels.observe((call.by,), frame, size)
+            levels = {
+                f"{label}:{seen.name(at)[0]}": Levels((call.by,), (level,))
+                for at, level in enumerate(seen.combinations)
+            }
         elif call.by:
-            smooths = [replace(whole, label=f"{label}:{call.by.text}", multiplier=call.by)]
-        if len(smooths) * width > limits.COLUMNS or size * width > limits.DESIGN_ENTRIES:
-            raise ModelError(f"{len(smooths) * width:,} columns on {size:,} rows are too many. Lower `k`.")
+            levels, multiplier = {f"{label}:{call.by.text}": None}, call.by
+        effects = _effects(call, frame, size) if is_random(call) else None
+        smooths = []
+        for own_label, level in levels.items():
+            shape = effects or Curve(call.arguments, margins.learn(call, level, source))
+            width = shape.weights.shape[1]
+            if len(levels) * width > limits.COLUMNS or size * width > limits.DESIGN_ENTRIES:
+                raise ModelError(f"{len(levels) * width:,} columns on {size:,} rows are too many. Lower `k`.")
+            centre = _centre(shape, call, level, source)
+            smooths.append(Smooth(own_label, call.variables, shape, centre, level, multiplier, ()))
         fixed = _fixed_sp(call.options.get("sp"), len(smooths), len(shape.weights))
     except ModelError as error:
         raise ModelError(f"In `{label}`: {error}") from None
-    return [_finish(smooth, sp, frame, size) for smooth, sp in zip(smooths, fixed, strict=True)]
+    return [_with_penalties(smooth, sp) for smooth, sp in zip(smooths, fixed, strict=True)]
 
 
-def _finish(smooth: Smooth, fixed: list[float | None], frame: Frame, size: int) -> Smooth:
-    shape, centre = smooth.shape, smooth.centre
-    suffixes = [""]
-    if isinstance(shape, Curve):
-        if len(shape.margins) > 1:
-            suffixes = [f" along {argument.text}" for argument in shape.arguments]
-        if all(margin.centred for margin in shape.margins):
-            rows = np.flatnonzero(smooth.applies(frame, size))
-            rows = rows[:: len(rows) // 50_000 + 1]
-            centre = shape.columns({name: frame[name][rows] for name in smooth.variables}, len(rows)).mean(0)
+def _centre(shape: Curve | Effects, call: SmoothCall, level: Levels | None, source: Source) -> np.ndarray:
+    """The columns' means over the distinct cells that carry information or, if there are none, over all."""
+    if isinstance(shape, Effects) or not all(margin.centred for margin in shape.margins):
+        return np.zeros(shape.weights.shape[1])
+    size = 0
+    if source.informative_rows is not None:
+        frame, size = margins.where_it_acts(source.informative_rows, call.variables, call.by, level)
+    if not size:
+        frame, size = margins.where_it_acts(source.rows, call.variables, None, level)
+    rows = np.arange(size)[:: size // 50_000 + 1]
+    return shape.columns(take(frame, rows), len(rows)).mean(axis=0)
+
+
+def _with_penalties(smooth: Smooth, fixed: list[float | None]) -> Smooth:
+    shape, suffixes = smooth.shape, [""]
+    if isinstance(shape, Curve) and len(shape.margins) > 1:
+        suffixes = [f" along {argument.text}" for argument in shape.arguments]
     penalties = tuple(
         Penalty(smooth.label + suffix, weights, sp, smooth.random)
         for suffix, weights, sp in zip(suffixes, shape.weights, fixed, strict=True)
     )
-    return replace(smooth, centre=centre, penalties=penalties)
+    return replace(smooth, penalties=penalties)
 
 
 def _effects(call: SmoothCall, frame: Frame, size: int) -> Effects:
     if extra := set(call.options) - {"bs", "sp"}:
         raise ModelError(f"a random effect has no option `{min(extra)}`. It takes `by` and `sp`.")
     return Effects(Levels.observe(call.arguments, frame, size))
-
-
-def _curve(call: SmoothCall, sample: Sample) -> Curve:
-    count = len(call.arguments)
-    if (call.function == "s") != (count == 1) or count > 3:
-        raise ModelError("`s` takes one variable, and `te` two or three.")
-    options = {"k": 5.0} if count > 1 else {}
-    options |= {name: value for name, value in call.options.items() if name != "sp"}
-    margins = tuple(
-        _margin(argument, sample(argument), {n: _share(n, v, at, count) for n, v in options.items()})
-        for at, argument in enumerate(call.arguments)
-    )
-    if math.prod(len(margin.penalty) for margin in margins) > limits.COLUMNS:
-        raise ModelError(f"it would have over {limits.COLUMNS:,} columns. Lower `k`.")
-    return Curve(call.arguments, margins)
-
-
-def _share(name: str, value: Any, margin: int, count: int) -> Any:
-    """A tensor's option is one value for all margins, or a list with one for each."""
-    if count == 1 or not isinstance(value, list):
-        return value
-    if len(value) != count:
-        raise ModelError(f"`{name}` needs one value for each of the {count} variables.")
-    return value[margin]
-
-
-def _margin(argument: Expression, x: np.ndarray, options: dict[str, Any]) -> Basis:
-    kind = options.pop("bs", "ps")
-    if not isinstance(kind, str) or kind not in BASES:
-        raise ModelError(f"there is no basis `{kind}`. {suggest(kind, [*BASES, 're'])}")
-    options = {name: value for name, value in options.items() if value is not None}
-    known = list(inspect.signature(BASES[kind]).parameters)[1:]
-    for name in options:
-        if name not in known:
-            raise ModelError(
-                f'`bs="{kind}"` has no option `{name}`. {suggest(name, [*known, "bs", "by", "sp"])}'
-            )
-    if not np.isfinite(x).all():
-        raise ModelError(
-            f"`{argument.text}` is not a finite number for some of the data. Change the formula."
-        )
-    if len(np.unique(x)) < 3:
-        raise ModelError(f"`{argument.text}` has fewer than 3 distinct values. Use it as a plain term.")
-    return BASES[kind](x, **options)
 
 
 def _fixed_sp(given: Any, curves: int, penalties: int) -> list[list[float | None]]:

@@ -1,7 +1,8 @@
 """Parametric terms: products of numbers and factors, with treatment contrasts."""
 
-from collections.abc import Callable, Iterable
+import math
 from dataclasses import dataclass
+from itertools import product
 from typing import Protocol, TypeGuard
 
 import numpy as np
@@ -9,10 +10,8 @@ import numpy as np
 from jcrr import limits
 from jcrr.errors import ModelError
 from jcrr.formulas.expressions import Expression
-from jcrr.formulas.values import Frame, as_factor, distinct, is_factor, level_names
-
-Rows = Callable[[Iterable[str]], tuple[Frame, int]]
-"""Given some variables, their distinct values in the data, and how many rows those are."""
+from jcrr.formulas.source import Rows
+from jcrr.formulas.values import Frame, as_factor, distinct, is_factor, level_names, row_products
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ class Levels:
         return np.array([known.get(key, -1) for key in keys], int)[index]
 
     def name(self, at: int) -> list[str]:
-        return [f"{f.text}={level}" for f, level in zip(self.factors, self.combinations[at], strict=True)]
+        return [f"{f.title}={level}" for f, level in zip(self.factors, self.combinations[at], strict=True)]
 
 
 @dataclass(frozen=True)
@@ -93,11 +92,22 @@ class Parametric:
 
     def columns(self, frame: Frame, size: int) -> np.ndarray:
         chosen = self.levels.locate(frame, size)[:, None] == np.array(self.kept, int)
-        return chosen * _product(self.numerics, frame, size)[:, None]
+        return row_products([chosen, _numeric_columns(self.numerics, frame, size)])
 
     def unknown(self, frame: Frame, size: int) -> np.ndarray:
         met = np.isin(self.levels.locate(frame, size), self.kept + self.reference)
-        return ~met & (_product(self.numerics, frame, size) != 0)
+        return ~met & _numeric_columns(self.numerics, frame, size).any(axis=1)
+
+
+class Offset(Parametric):
+    """A number that is added to the linear predictor as it is, and so has no column."""
+
+    @classmethod
+    def of(cls, value: Expression) -> "Offset":
+        return cls(f"offset({value.text})", value.variables, (), (value,), Levels((), ((),)), (), (0,))
+
+    def values(self, frame: Frame, size: int) -> np.ndarray:
+        return self.numerics[0].numbers(frame, size)
 
 
 def is_factorial(term: Term) -> TypeGuard[Parametric]:
@@ -105,12 +115,8 @@ def is_factorial(term: Term) -> TypeGuard[Parametric]:
     return isinstance(term, Parametric) and not term.numerics
 
 
-def _product(numerics: tuple[Expression, ...], frame: Frame, size: int) -> np.ndarray:
-    product = np.ones(size)
-    with np.errstate(invalid="ignore"):
-        for numeric in numerics:
-            product = product * numeric.numbers(frame, size)
-    return product
+def _numeric_columns(numerics: tuple[Expression, ...], frame: Frame, size: int) -> np.ndarray:
+    return row_products([np.ones((size, 1)), *(numeric.columns(frame, size) for numeric in numerics)])
 
 
 def learn(parts: tuple[Expression, ...], earlier: list[Parametric], rows: Rows) -> Parametric:
@@ -126,15 +132,17 @@ def learn(parts: tuple[Expression, ...], earlier: list[Parametric], rows: Rows) 
         if any(set(factors) - {factor} <= margin for margin in margins):
             (base,) = Levels.observe((factor,), frame, size).combinations[0]
             reference |= {at for at, levels_ in enumerate(levels.combinations) if levels_[position] == base}
-    used = np.unique(levels.locate(frame, size)[_product(numerics, frame, size) != 0]).tolist()
+    used = np.unique(levels.locate(frame, size)[_numeric_columns(numerics, frame, size).any(axis=1)]).tolist()
     if margins and not reference:
         reference = set(used[:1])
     kept = tuple(at for at in used if at not in reference)
-    texts = [numeric.text for numeric in numerics]
+    if (count := len(kept) * math.prod(len(numeric.column_names) for numeric in numerics)) > limits.COLUMNS:
+        raise ModelError(f"It has {count:,} coefficients, and the limit is {limits.COLUMNS:,}.")
+    columns = list(product(*(numeric.column_names for numeric in numerics)))
     return Parametric(
         label=":".join(part.text for part in parts) or "intercept",
         variables=variables,
-        names=tuple(":".join(levels.name(at) + texts) or "intercept" for at in kept),
+        names=tuple(":".join([*levels.name(at), *texts]) or "intercept" for at in kept for texts in columns),
         numerics=numerics,
         levels=levels,
         kept=kept,

@@ -45,6 +45,16 @@ def concatenate(frames: list[dict[str, Value]]) -> dict[str, Value]:
     return {name: join([frame[name] for frame in frames]) for name in frames[0]}
 
 
+def row_products(blocks: list[np.ndarray]) -> np.ndarray:
+    """Every product of one column from each block. Those of the last block vary fastest."""
+    products = blocks[0]
+    with np.errstate(invalid="ignore"):
+        for block in blocks[1:]:
+            width = products.shape[1] * block.shape[1]
+            products = (products[:, :, None] * block[:, None]).reshape(len(block), width)
+    return products
+
+
 def distinct(codes: list[np.ndarray], size: int) -> tuple[np.ndarray, np.ndarray]:
     """Number the distinct combinations of non-negative integer codes, in order of appearance.
 

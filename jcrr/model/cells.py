@@ -2,16 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 
 import numpy as np
+import pandas as pd
 
-from jcrr.data.encounters import ALIVE
+from jcrr.data.encounters import ALIVE, DEAD
 from jcrr.formulas.expressions import Expression
+from jcrr.formulas.source import Source
 from jcrr.formulas.steps import Steps, Variables
 from jcrr.formulas.values import Frame, concatenate, is_factor, take
 from jcrr.model.follow_up import FollowUp
-from jcrr.model.predictor import Hidden, Predictor, by_state, width_of
+from jcrr.model.predictor import ALL_CELLS, Hidden, Predictor, by_state, width_of
 from jcrr.model.unobserved import Unobserved
 
 
@@ -53,6 +56,20 @@ class Cells:
 
         return Cells(self.predictor, keep(self.known, {}), keep(self.unknown, self.hidden), self.hidden)
 
+    @cached_property
+    def informative(self) -> "Cells":
+        """Those at whose interval's start the animal is known to have been alive.
+
+        The likelihood follows an animal to the study's end, but learns next to nothing from the later cells.
+        """
+        data = self.variables.data
+        last = np.where((data.events == DEAD).any(axis=1), data.n_occasions, data.last)
+        known, unknown = (
+            [steps[steps.interval <= last[steps.history]] for steps in parts]
+            for parts in (self.known, self.unknown)
+        )
+        return Cells(self.predictor, known, unknown, self.hidden)
+
     def frame(self, names: Iterable[str], most: int | None = None) -> tuple[dict, int]:
         """The distinct values of some variables; with `most`, an even selection of about that many."""
         names = list(dict.fromkeys(names))
@@ -89,8 +106,39 @@ class Cells:
             self._rows[key] = frame, size
         return self._rows[key]
 
-    def sample(self, expression: Expression) -> np.ndarray:
-        """An animal's own covariate counts each of its recorded values once, needed or not."""
+    def source(self) -> Source:
+        """What the formula learns from."""
+        if self.predictor.knots_from == ALL_CELLS:
+            return Source(self.rows, None, self._every_value, self._recorded)
+        return Source(self.rows, self._informative_rows, self._every_value, self._recorded)
+
+    def _informative_rows(self, names: Iterable[str]) -> tuple[Frame, int]:
+        """A missing covariate's stand-ins are no values that these animals had, so they are left out."""
+        names, cells = list(names), self.informative
+        if cells.known and any(name in names and not is_factor(x) for name, x in self.hidden.items()):
+            cells = Cells(self.predictor, cells.known, [], self.hidden)
+        return cells.rows(names)
+
+    def _recorded(self, names: Iterable[str]) -> tuple[Frame, np.ndarray]:
+        """Covariates as the data list them, and each row's weight: by animal, by capture or by occasion."""
+        names, variables, data = list(names), self.variables, self.variables.data
+        kinds = {variables.covariates.get(name) for name in names}
+        if kinds == {"environment"}:
+            history, occasion = np.zeros(data.n_occasions, int), np.arange(data.n_occasions)
+        elif kinds == {"static"}:
+            history, occasion = np.arange(len(data.first)), data.first
+        elif kinds <= {"static", "varying"}:
+            history, occasion = np.nonzero(data.events == ALIVE)
+        else:
+            rows, size = self._informative_rows(names)
+            return rows, np.ones(size)
+        frame = Steps(variables, history, occasion).frame(names)
+        weights = np.ones(len(history)) if kinds == {"environment"} else data.counts[history]
+        whole = np.flatnonzero(~np.any([np.zeros(len(history), bool), *map(pd.isna, frame.values())], axis=0))
+        return take(frame, whole), weights[whole]
+
+    def _every_value(self, expression: Expression) -> np.ndarray:
+        """In all the cells. An animal's own covariate counts each recorded value once, needed or not."""
         values = expression.numbers(*self.rows(expression.variables))
         variables = self.variables
         if not all(map(variables.is_individual, expression.variables)):

@@ -16,17 +16,23 @@ from jcrr.model.packing.assembly import Assembly
 
 def log_likelihood(assembly: Assembly, unscaling: np.ndarray, theta: Any, weights: Any) -> Array:
     theta = _vector("theta", theta, len(unscaling), "each of `parameter_names`")
-    scaled = assembly.pad(unscaling.T)
+    point = _padded_point(assembly, unscaling)
     if weights is None:
-        return _in_double(lambda x: _total(assembly.objective, x @ scaled), theta)
+        return _in_double(lambda x: _total(assembly.objective, point(x)), theta)
     weights = _vector("weights", weights, len(assembly.weights), "each history")
-    return _in_double(lambda x, w: or_minus_infinity(w @ _each(assembly, x @ scaled)), theta, weights)
+    return _in_double(lambda x, w: or_minus_infinity(w @ _each(assembly, point(x))), theta, weights)
 
 
 def log_histories(assembly: Assembly, unscaling: np.ndarray, theta: Any) -> Array:
     theta = _vector("theta", theta, len(unscaling), "each of `parameter_names`")
-    scaled = assembly.pad(unscaling.T)
-    return _in_double(lambda x: or_minus_infinity(_each(assembly, x @ scaled)), theta)
+    point = _padded_point(assembly, unscaling)
+    return _in_double(lambda x: or_minus_infinity(_each(assembly, point(x))), theta)
+
+
+def _padded_point(assembly: Assembly, unscaling: np.ndarray) -> Callable[[Array], Array]:
+    """From the coefficients to the kernel's z."""
+    scaled, origin = assembly.pad(unscaling.T), assembly.pad_point(np.zeros(len(unscaling)))
+    return lambda theta: theta @ scaled + origin
 
 
 @jax.jit

@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 
 import numpy as np
 
 from jcrr import limits
 from jcrr.errors import ModelError
-from jcrr.formulas import formula, linear_design, syntax
+from jcrr.formulas import linear_design, syntax
 from jcrr.formulas.expressions import Expression
 from jcrr.formulas.steps import Steps, Variables
+from jcrr.formulas.terms import Offset
 from jcrr.model.cells import Cells
 from jcrr.model.families.family import BoundFamily
 from jcrr.model.parameters import MOVE, SEE, START, Parameter
@@ -30,13 +32,17 @@ def declare(
 ) -> list[Predictor]:
     """The predictors, before they have a design. Their variables are known to exist."""
     declared = []
+    shadowed = frozenset(syntax.CONSTANTS) & frozenset(variables.covariates)
+    predictor_of = partial(Predictor, knots_from=specification.knots_from, shadowed=shadowed)
     for parameter in family.parameters:
         name = parameter.name
         fixes = specification.fix.get(name, {})
-        conditions = tuple((Expression.of(syntax.parse(when)), value) for when, value in fixes.items())
+        conditions = tuple(
+            (Expression.of(syntax.parse(when), shadowed), value) for when, value in fixes.items()
+        )
         link = specification.link.get(name, parameter.link)
         unit = _ordinary_change(parameter, link, crude[name])
-        declared.append(Predictor(parameter, specification.rates[name], link, conditions, unit))
+        declared.append(predictor_of(parameter, specification.rates[name], link, conditions, unit))
     if (process := specification.process) is not None and unobserved is not None:
         spread = float(unobserved.values[unobserved.recorded].std())
         for name, parameter in process.all_parameters().items():
@@ -45,7 +51,7 @@ def declare(
                 raise ModelError(f"`{name}` must be a formula or a valid fixed value, not {text!r}.")
             unit = spread if parameter.has_units else 1.0
             unit /= variables.data.intervals.mean() if parameter.per_time else 1.0
-            declared.append(Predictor(parameter, text, link, unit=unit))
+            declared.append(predictor_of(parameter, text, link, unit=unit))
             process.refuse_own_use(name, declared[-1].mentions)
     for predictor in declared:
         family.check_variables(predictor.name, predictor.mentions)
@@ -71,12 +77,11 @@ def learn(declared: list[Predictor], cells: Mapping[str, Cells], width: int) -> 
         predictor = replace(predictor, offset=offset)
         free = cells[predictor.name].free()
         if isinstance(predictor.formula, str) and free.rows(())[1]:
-            for name in formula.parse(predictor.formula).variables:
-                free.rows(
-                    [name]
-                )  # a missing value is the data's fault, so it is reported before the formula's
+            # A missing value is the data's fault, so it is reported before the formula's.
+            for name in predictor.parsed.variables:
+                free.rows([name])
             try:
-                learnt = linear_design.learn(formula.parse(predictor.formula), free.rows, free.sample)
+                learnt = linear_design.learn(predictor.parsed, free.source())
             except ModelError as error:
                 raise ModelError(f"In `{predictor.name}`: {error}") from None
             predictor = replace(predictor, design=learnt)
@@ -130,7 +135,7 @@ def _unsampled(variables: Variables, parameter: Parameter) -> list[Steps]:
 
 def _group(predictor: Predictor, cells: Cells, width: int) -> tuple[tuple[int, ...], ...]:
     terms = predictor.design.terms
-    present = [at for at, term in enumerate(terms) if term.names]
+    present = [at for at, term in enumerate(terms) if term.names or isinstance(term, Offset)]
     names = [name for name in predictor.design.variables if name not in cells.hidden]
     spread = width if len(names) < len(predictor.design.variables) else 1
     sizes = [len(part[0].distinct(names)[1]) for part in (cells.known, cells.unknown) if part]

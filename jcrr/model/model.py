@@ -16,6 +16,7 @@ from jcrr.formulas.terms import Penalty
 from jcrr.formulas.values import Value
 from jcrr.model import evaluation, learning, programs, quadrature, scaling, starting_values
 from jcrr.model.cells import Cells
+from jcrr.model.families.family import BoundFamily
 from jcrr.model.families.user import Family
 from jcrr.model.follow_up import FollowUp, follow
 from jcrr.model.impossible_histories import refuse_impossible
@@ -26,7 +27,7 @@ from jcrr.model.packing.padding import round_up
 from jcrr.model.parameters import STAGES
 from jcrr.model.predictor import Predictor
 from jcrr.model.processes.process import Process
-from jcrr.model.specification import specify, stated
+from jcrr.model.specification import Specification, specify, stated
 from jcrr.model.unobserved import Covariate, find_unobserved
 
 
@@ -54,15 +55,17 @@ class Model:
         family: Family | None = None,
         **parameters: str | float | None,
     ) -> None:
-        self.data = data
-        self.grid: np.ndarray | None = None
         usual = {"phi": phi, "p": p, "r": r, "psi": psi}
         given = {name: value for name, value in usual.items() if value is not None} | parameters
-        self.specification, self.family = specify(
-            data, given, family=family, process=process, link=link, fix=fix, form=form
+        self._build(
+            data, *specify(data, given, family=family, process=process, link=link, fix=fix, form=form)
         )
+
+    def _build(self, data: Encounters, specification: Specification, family: BoundFamily) -> None:
+        self.data, self.specification, self.family = data, specification, family
+        self.grid: np.ndarray | None = None
         self.variables = Variables(data)
-        self.unobserved = find_unobserved(data, self.family, process)
+        self.unobserved = find_unobserved(data, self.family, specification.process)
         crude = self.family.crude(data)
         declared = learning.declare(self.specification, self.family, self.variables, self.unobserved, crude)
         self.follow_ups = self._follow(declared, [])
@@ -77,7 +80,7 @@ class Model:
         typical = {
             name: scaling.typical_rows(each, cells[name].free())
             for name, each in self.predictors.items()
-            if each.groups
+            if each.design.names
         }
         del cells  # as large as the data, and assembling needs the room
         self.start = starting_values.start(
@@ -90,7 +93,7 @@ class Model:
         self.basis = scaling.basis(self.predictors, typical, self.penalised)
         self.follow_ups = self._follow(list(self.predictors.values()), self.follow_ups)
         self.assembly = self._assemble()
-        if family is not None:
+        if specification.family is not None:
             self._refuse_impossible()
         self._frozen = True
 
@@ -183,12 +186,13 @@ class Model:
     def _refuse_impossible(self) -> None:
         """Starting values may be special ones, such as 0, so the histories are tried a little way off."""
         z = self.unscaling @ self.start + np.random.default_rng(0).normal(0, 0.01, len(self.start))
-        pieces = programs.pieces(self.assembly.kernel, self.assembly.pad(z))
+        pieces = programs.pieces(self.assembly.kernel, self.assembly.pad_point(z))
         refuse_impossible(self.data, self.family, self.assembly.incidence @ pieces.ravel())
 
     def _assemble(self) -> Assembly:
         is_small = self.unobserved is None and len(self.follow_ups) == 1
-        size = round_up(len(self.basis), 32 if is_small and not self._is_plain else 8)
+        has_offset = any(each.design.offsets for each in self.predictors.values())
+        size = round_up(len(self.basis) + has_offset, 32 if is_small and not self._is_plain else 8)
         packer = Packer(self.family, self.predictors, self.basis, size, self.unobserved, self.grid)
         return assemble(packer, self.follow_ups, self._is_plain)
 
@@ -218,6 +222,13 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<jcrr.Model with {len(self.parameter_names)} coefficients: {'; '.join(self.describe())}>"
+
+
+def model_of(data: Encounters, specification: Specification, family: BoundFamily) -> Model:
+    """From what `specify` returns."""
+    model = object.__new__(Model)
+    model._build(data, specification, family)
+    return model
 
 
 def _penalties(predictors: Mapping[str, Predictor], size: int) -> tuple[Penalty, ...]:

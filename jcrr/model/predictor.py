@@ -8,12 +8,15 @@ import numpy as np
 from jcrr import limits
 from jcrr.errors import ModelError
 from jcrr.formulas.expressions import Expression
-from jcrr.formulas.formula import parse
+from jcrr.formulas.formula import Formula, parse
 from jcrr.formulas.linear_design import LinearDesign, variables_of
 from jcrr.formulas.steps import Steps
 from jcrr.formulas.values import Frame, Value, take
 from jcrr.model.links import LINKS, RATE_LINKS
 from jcrr.model.parameters import Parameter
+
+INFORMATIVE_CELLS, ALL_CELLS = KNOTS_FROM = "informative cells", "all cells"
+"""Where smooths find their knots. Only a result that was saved in format 1 has the second."""
 
 Hidden = Mapping[str, Value]
 """Variables that are not known at a step, each with the values that it runs over."""
@@ -50,6 +53,13 @@ class Predictor:
     """The position of its first coefficient."""
     groups: tuple[tuple[int, ...], ...] = ()
     """The terms that are evaluated together, on the distinct rows of their variables."""
+    knots_from: str = INFORMATIVE_CELLS
+    shadowed: frozenset[str] = frozenset()
+    """The constants, such as `pi`, whose names the data have for columns."""
+
+    @property
+    def parsed(self) -> Formula:
+        return parse(self.formula, self.shadowed) if isinstance(self.formula, str) else Formula((), ())
 
     @property
     def name(self) -> str:
@@ -81,7 +91,7 @@ class Predictor:
     def mentions(self) -> tuple[str, ...]:
         """The variables that the user wrote, known before there is a design."""
         try:
-            own = parse(self.formula).variables if isinstance(self.formula, str) else ()
+            own = self.parsed.variables
         except ModelError as error:
             raise ModelError(f"In `{self.name}`: {error}") from None
         return (*own, *self.fix_variables)
@@ -123,7 +133,7 @@ class Predictor:
         """The linear predictor of rows that are not fixed."""
         if not isinstance(self.formula, str):
             return np.full(size, LINKS[self.link].forward(self.formula) if not self.is_probability else 0.0)
-        return self.design.matrix(frame, size) @ theta[self.columns]
+        return self.design.matrix(frame, size) @ theta[self.columns] + self.design.offset(frame, size)
 
 
 def stays(frame: Frame) -> np.ndarray:

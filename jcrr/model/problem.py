@@ -62,7 +62,7 @@ class Problem:
 
     def loglik(self, z: np.ndarray) -> float:
         if self.model.assembly.chunks > 1:
-            return float(programs.value(self.objective, self.model.assembly.pad(z)))
+            return float(programs.value(self.objective, self.model.assembly.pad_point(z)))
         # The program that gives the pieces serves the histories too, which saves compiling another.
         return float(np.einsum("cp,cp", self.objective.counts, self._pieces(z)))
 
@@ -74,9 +74,9 @@ class Problem:
         return np.atleast_1d(self.model.assembly.incidence @ self._pieces(z).ravel())
 
     def point(self, z: np.ndarray) -> Point:
-        value, gradient, hessian = programs.hessian(self.objective, self.model.assembly.pad(z))
+        value, gradient, hessian = programs.hessian(self.objective, self.model.assembly.pad_point(z))
         hessian = hessian[: len(z), : len(z)]
         return Point(z, float(value), gradient[: len(z)], -(hessian + hessian.T) / 2)
 
     def _pieces(self, z: np.ndarray) -> np.ndarray:
-        return programs.pieces(self.objective.kernel, self.model.assembly.pad(z))
+        return programs.pieces(self.objective.kernel, self.model.assembly.pad_point(z))

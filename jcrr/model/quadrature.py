@@ -12,7 +12,6 @@ import numpy as np
 
 from jcrr import limits
 from jcrr.data.encounters import DEAD
-from jcrr.formulas.formula import parse
 from jcrr.model.follow_up import FollowUp
 from jcrr.model.packing.padding import round_up
 from jcrr.model.predictor import Predictor
@@ -66,9 +65,7 @@ def straddling(grid: np.ndarray, name: str, predictors: Mapping[str, Predictor])
 
     The error at a jump then falls as the square of the spacing, and otherwise only as the spacing.
     """
-    sources: list[Any] = [
-        parse(each.formula) for each in predictors.values() if isinstance(each.formula, str)
-    ]
+    sources: list[Any] = [each.parsed for each in predictors.values()]
     sources += [condition for each in predictors.values() for condition, _ in each.fixes]
     cuts = sorted({cut for source in sources for cut in source.jumps(name)})
     if not cuts:

@@ -2,30 +2,44 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from jcrr.errors import ModelError
 from jcrr.model.cells import Cells
-from jcrr.model.predictor import Predictor
+from jcrr.model.predictor import ALL_CELLS, Predictor
 from jcrr.model.processes.process import SHORTER_UNIT, Process
 
 
-def typical_rows(predictor: Predictor, cells: Cells) -> np.ndarray:
-    """Rows of the design: those of all its cells, or of a few thousand of them."""
-    matrix = predictor.design.matrix(*cells.rows(predictor.design.variables, most=4000))
-    for term, columns in predictor.design.placed:
+class Typical(NamedTuple):
+    """Rows of a design, whose linear predictors are `matrix @ theta + offset`."""
+
+    matrix: np.ndarray
+    offset: np.ndarray
+
+
+def typical_rows(predictor: Predictor, cells: Cells) -> Typical:
+    """Those of all its cells, or of a few thousand of them. A curve is judged only where it was learnt."""
+    design = predictor.design
+    has_curves = any(term.penalties and not term.random for term in design.terms)
+    narrowed = has_curves and predictor.knots_from != ALL_CELLS and cells.informative.rows(())[1]
+    frame, size = (cells.informative if narrowed else cells).rows(design.variables, most=4000)
+    matrix, offset = design.matrix(frame, size), design.offset(frame, size)
+    for term, columns in design.placed:
         if not matrix[:, columns].any(axis=0).all():
             # The selection missed a rare level.
             own = term.columns(*cells.rows(term.variables))
             rare = np.zeros((own.shape[1], matrix.shape[1]))
             rare[:, columns] = own[np.abs(own).argmax(axis=0)]
             matrix = np.vstack([matrix, rare])
-    return matrix[np.isfinite(matrix).all(axis=1)]
+    offset = np.pad(offset, (0, len(matrix) - size), "median") if size else np.zeros(len(matrix))
+    finite = np.isfinite(matrix).all(axis=1) & np.isfinite(offset)
+    return Typical(matrix[finite], offset[finite])
 
 
 def basis(
-    predictors: Mapping[str, Predictor], typical: Mapping[str, np.ndarray], penalised: np.ndarray
+    predictors: Mapping[str, Predictor], typical: Mapping[str, Typical], penalised: np.ndarray
 ) -> np.ndarray:
     """B such that the coefficients are B z.
 
@@ -33,8 +47,8 @@ def basis(
     of its own z, so penalties stay diagonal, and its direction is made orthogonal to the unpenalised ones.
     """
     whole = np.zeros((len(penalised), len(penalised)))
-    for name, matrix in typical.items():
-        predictor, matrix = predictors[name], matrix / np.sqrt(len(matrix))
+    for name, rows in typical.items():
+        predictor, matrix = predictors[name], rows.matrix / np.sqrt(len(rows.matrix))
         held = penalised[predictor.columns]
         block = np.zeros((matrix.shape[1],) * 2)
         free, norms = np.flatnonzero(~held), np.linalg.norm(matrix, axis=0)
@@ -59,7 +73,7 @@ def basis(
 
 def with_room(
     predictors: Mapping[str, Predictor],
-    typical: Mapping[str, np.ndarray],
+    typical: Mapping[str, Typical],
     process: Process,
     theta: np.ndarray,
     intervals: np.ndarray,
@@ -67,7 +81,8 @@ def with_room(
     """The predictors, with smaller units for the parameters of a process that start near a limit."""
     scaled = dict(predictors)
     for name in set(process.parameters()) & set(typical):
-        room = process.room(name, typical[name] @ theta[predictors[name].columns], intervals)
+        matrix, offset = typical[name]
+        room = process.room(name, matrix @ theta[predictors[name].columns] + offset, intervals)
         if not room:
             raise ModelError(f"In `{process.name}`, {SHORTER_UNIT}")
         scaled[name] = replace(predictors[name], unit=room * predictors[name].unit)

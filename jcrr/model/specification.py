@@ -17,6 +17,7 @@ from jcrr.model.families.trials import Fixed, tried
 from jcrr.model.families.user import Family
 from jcrr.model.links import RATE_LINKS
 from jcrr.model.parameters import Parameter
+from jcrr.model.predictor import INFORMATIVE_CELLS
 from jcrr.model.processes.process import Process, check_process
 
 FORMS = ("fast", "plain")
@@ -37,6 +38,7 @@ class Specification:
     form: str
     family: Family | None = None
     """The user's own."""
+    knots_from: str = INFORMATIVE_CELLS
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments of `Model` that state this again."""
@@ -52,15 +54,14 @@ class Specification:
 
     def __reduce__(self) -> tuple[Any, ...]:
         fix = self.arguments()["fix"]
-        return _freeze, (dict(self.rates), self.process, dict(self.link), fix, self.form, self.family)
+        rest = self.form, self.family, self.knots_from
+        return _freeze, (dict(self.rates), self.process, dict(self.link), fix, *rest)
 
 
-def _freeze(
-    rates: dict, process: Process | None, link: dict, fix: dict, form: str, family: Family | None
-) -> Specification:
+def _freeze(rates: dict, process: Process | None, link: dict, fix: dict, *rest: Any) -> Specification:
     cells = {rate: MappingProxyType(conditions) for rate, conditions in fix.items()}
     return Specification(
-        MappingProxyType(rates), process, MappingProxyType(link), MappingProxyType(cells), form, family
+        MappingProxyType(rates), process, MappingProxyType(link), MappingProxyType(cells), *rest
     )
 
 

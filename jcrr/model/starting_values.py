@@ -7,6 +7,7 @@ import numpy as np
 from jcrr.formulas.steps import Steps, Variables
 from jcrr.model.links import LINKS
 from jcrr.model.predictor import Predictor
+from jcrr.model.scaling import Typical
 from jcrr.model.unobserved import Covariate, Unobserved
 
 ENOUGH = 12  # pairs of values for a class to have its own guess
@@ -16,23 +17,26 @@ def start(
     variables: Variables,
     predictors: Mapping[str, Predictor],
     unobserved: Unobserved | None,
-    typical: Mapping[str, np.ndarray],
+    typical: Mapping[str, Typical],
     penalised: np.ndarray,
     crude: Mapping[str, float],
 ) -> np.ndarray:
     """`typical` has rows of each design. Penalised coefficients start at 0."""
     theta = np.zeros(len(penalised))
     guesses = _process(variables, predictors, unobserved) if isinstance(unobserved, Covariate) else {}
-    for name, matrix in typical.items():
+    for name, (matrix, offset) in typical.items():
         predictor = predictors[name]
         if name in guesses:
             steps, guess = guesses[name]
-            rows = predictor.design.matrix(steps.frame(predictor.design.variables), len(steps))
+            frame = steps.frame(predictor.design.variables)
+            rows = predictor.design.matrix(frame, len(steps))
             # Cells without a pair of values lean on the overall guess.
             matrix = np.vstack([rows, 1e-3 * matrix])
-            target = np.append(guess, np.full(len(matrix) - len(rows), 1e-3 * np.median(guess)))
+            target = np.append(
+                guess - predictor.design.offset(frame, len(steps)), 1e-3 * (np.median(guess) - offset)
+            )
         else:
-            target = np.full(len(matrix), LINKS[predictor.link].forward(crude[name]))
+            target = LINKS[predictor.link].forward(crude[name]) - offset
         free = np.flatnonzero(~penalised[predictor.columns])
         scale = np.maximum(np.linalg.norm(matrix[:, free], axis=0), 1e-300)
         theta[free + predictor.offset] = (

@@ -1,6 +1,6 @@
 """The cells at which a rate is wanted, as functions of the coefficients. Every kind of result uses these."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ MOST_ENTRIES = 100_000_000  # cells times coefficients
 
 @dataclass(frozen=True)
 class Request:
-    """A rate that is its link's inverse at `matrix @ theta`, except where it is fixed."""
+    """A rate that is its link's inverse at `matrix @ theta + offset`, except where it is fixed."""
 
     table: pd.DataFrame
     predictor: Predictor
@@ -27,6 +27,7 @@ class Request:
     """NaN where the rate is estimated."""
     unknown: np.ndarray
     """The data had no cell with this combination of levels."""
+    offset: np.ndarray = field(kw_only=True)
 
     def __getitem__(self, cells: slice) -> "Request":
         arrays: dict[str, Any] = {
@@ -40,7 +41,7 @@ class Request:
 
     def linear(self, theta: np.ndarray) -> np.ndarray:
         """[..., cell] on the scale of the link, from [..., coefficient]."""
-        return theta[..., self.predictor.columns] @ self.matrix.T
+        return theta[..., self.predictor.columns] @ self.matrix.T + self.offset
 
     def jacobian(self, theta: np.ndarray) -> np.ndarray:
         """[cell, the predictor's own coefficient]."""
@@ -56,7 +57,7 @@ class Request:
 
 @dataclass(frozen=True)
 class MoveRequest(Request):
-    """Transition probabilities, on the logit scale. `matrix` is [cell, destination, coefficient]."""
+    """Transition probabilities, on the logit scale. `matrix` and `offset` start with [cell, destination]."""
 
     shares: np.ndarray
     """[cell, destination]: staying put and the free moves, which share `left` of the probability."""
@@ -64,9 +65,8 @@ class MoveRequest(Request):
     to: np.ndarray
 
     def _softmax(self, theta: np.ndarray) -> np.ndarray:
-        eta = np.where(
-            self.shares, np.tensordot(theta[..., self.predictor.columns], self.matrix, (-1, -1)), -np.inf
-        )
+        eta = np.tensordot(theta[..., self.predictor.columns], self.matrix, (-1, -1)) + self.offset
+        eta = np.where(self.shares, eta, -np.inf)
         odds = np.exp(eta - eta.max(axis=-1, keepdims=True))
         return odds / odds.sum(axis=-1, keepdims=True)
 
@@ -103,26 +103,26 @@ def request(model: Model, rate: str, newdata: Any = None, *, random: bool = True
         )
     if predictor.parameter.is_move:
         return _moves(table, predictor, frame, random)
-    return Request(table, predictor, *_rows(predictor, frame, len(table), random))
+    matrix, offset, fixed, unknown = _rows(predictor, frame, len(table), random)
+    return Request(table, predictor, matrix, fixed, unknown, offset=offset)
 
 
-def _rows(
-    predictor: Predictor, frame: Frame, size: int, random: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _rows(predictor: Predictor, frame: Frame, size: int, random: bool) -> tuple[np.ndarray, ...]:
     # Cells are fixed by the conditions whose variables were given; without them the curve itself is meant.
     fixed = predictor.knowing(frame).fixed(frame, size)
     free = np.flatnonzero(np.isnan(fixed))
     matrix = np.zeros((size, len(predictor.design.names)))
-    unknown = np.zeros(size, bool)
+    offset, unknown = np.zeros(size), np.zeros(size, bool)
     part = take(frame, free)
     matrix[free] = predictor.design.matrix(part, len(free), random=random)
-    unknown[free] = predictor.design.unknown(part, len(free)) | (not predictor.design.names)
-    if not np.isfinite(matrix).all():
-        row = int(np.isfinite(matrix).all(axis=1).argmin())
+    offset[free] = predictor.design.offset(part, len(free))
+    unknown[free] = predictor.design.unknown(part, len(free)) | (not predictor.groups)
+    if not (finite := np.isfinite(matrix).all(axis=1) & np.isfinite(offset)).all():
+        row = int(finite.argmin())
         raise ModelError(
             f"A term of `{predictor.name}` is not a finite number in row {row + 1}. Leave that row out."
         )
-    return matrix, fixed, unknown
+    return matrix, offset, fixed, unknown
 
 
 def _moves(table: pd.DataFrame, predictor: Predictor, frame: Frame, random: bool) -> MoveRequest:
@@ -131,11 +131,13 @@ def _moves(table: pd.DataFrame, predictor: Predictor, frame: Frame, random: bool
     to = frame["to"].codes.astype(int)
     spread = take(frame, np.repeat(np.arange(size), count))
     spread["to"] = pd.Categorical.from_codes(np.tile(np.arange(count), size), dtype=frame["to"].dtype)
-    matrix, fixed, unknown = (
+    matrix, offset, fixed, unknown = (
         a.reshape(size, count, *a.shape[1:]) for a in _rows(predictor, spread, size * count, random)
     )
     shares = np.isnan(fixed) | stays(spread).reshape(size, count)
     left = np.maximum(1 - np.nansum(fixed, axis=1), 0)
     settled = np.where((shares.sum(axis=1) == 1) | (left < 1e-12), left, np.nan)
     own = np.where(shares[np.arange(size), to], settled, fixed[np.arange(size), to])
-    return MoveRequest(table, predictor, matrix, own, unknown.sum(axis=1) > 0, shares, left, to)
+    return MoveRequest(
+        table, predictor, matrix, own, unknown.sum(axis=1) > 0, shares, left, to, offset=offset
+    )

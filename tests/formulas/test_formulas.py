@@ -130,7 +130,7 @@ def test_the_penalty_is_the_squared_second_derivative(name):
         ({"phi": "~ s(mass, kk=3)"}, "no option `kk`"),
         ({"phi": "~ s(mass, k=1e9)"}, "`k` must be a whole number"),
         ({"phi": "~ s(mass, by=sex, sp=[1, 2, 3])"}, "3 values, but there are 2"),
-        ({"phi": "~ s(mass, bs='cr')"}, "no basis `cr`"),
+        ({"phi": "~ s(mass, bs='gp')"}, "no basis `gp`"),
         ({"phi": "~ s(first)"}, "fewer than 3 distinct"),
         ({"phi": "~ log(mass - 20)"}, "not a finite number where mass"),
         ({"phi": "~ I(sex == 'F')"}, "no level `F`"),

@@ -74,9 +74,9 @@ def _can_take(reduced: Fit, general: Model, rate: str, table: pd.DataFrame) -> b
         staying = request(reduced.model, rate, table.assign(to=table["state"])).values(reduced.theta)
         free &= staying > EDGE
         matrix = cells.matrix[free, cells.to[free]]
-        linear = np.log(values[free] / staying[free])
+        linear = np.log(values[free] / staying[free]) - cells.offset[free, cells.to[free]]
     else:
-        matrix, linear = cells.matrix[free], cells.link.forward(values[free])
+        matrix, linear = cells.matrix[free], cells.link.forward(values[free]) - cells.offset[free]
     matrix = matrix @ general.basis[cells.predictor.columns, cells.predictor.columns]
     left = linear - matrix @ np.linalg.lstsq(matrix, linear)[0]
     return bool((np.abs(left) < 1e-5 * cells.predictor.unit).all())

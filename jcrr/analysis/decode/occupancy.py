@@ -31,7 +31,7 @@ def by_chunk(
     for chunk, follow_up in enumerate(model.follow_ups):
         kernel = jax.tree.map(itemgetter(chunk), chunks)
         total: Any = 0.0
-        for draw in model.assembly.pad(z):
+        for draw in model.assembly.pad_point(z):
             total = total + _occupancy(kernel, draw)[: len(follow_up.histories)]
             advance()
         occupancy = total / len(z)

@@ -19,16 +19,17 @@ TOLERANCE = 1e-6  # of the deviance
 
 
 class Quantity(NamedTuple):
-    """-log(sum(exp(-contrasts @ z))): linear with one row, and else the logit of a move's share."""
+    """-log(sum(exp(-contrasts @ z - offsets))): linear with one row, else the logit of a move's share."""
 
     contrasts: np.ndarray
+    offsets: np.ndarray | float = 0.0
 
     @property
     def is_linear(self) -> bool:
         return len(self.contrasts) == 1
 
     def value(self, z: np.ndarray) -> float:
-        return float(-np.logaddexp.reduce(-self.contrasts @ z))
+        return float(-np.logaddexp.reduce(-self.contrasts @ z - self.offsets))
 
     def gradient(self, z: np.ndarray) -> np.ndarray:
         return self._shares(z) @ self.contrasts
@@ -38,7 +39,7 @@ class Quantity(NamedTuple):
         return -(centred.T * self._shares(z)) @ centred
 
     def _shares(self, z: np.ndarray) -> np.ndarray:
-        return np.exp(self.value(z) - self.contrasts @ z)
+        return np.exp(self.value(z) - self.contrasts @ z - self.offsets)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -28,7 +28,7 @@ class EndSearch:
         self.found: dict[tuple[bytes, tuple[float, float]], list[float]] = {}
 
     def interval(self, target: Target) -> list[float]:
-        key = target.quantity.contrasts.tobytes(), target.edges
+        key = np.append(*target.quantity).tobytes(), target.edges
         if key not in self.found:
             self.found[key] = [self._end(target, side) for side in (-1, 1)]
         ends = [target.report(end) for end in self.found[key]]

@@ -88,13 +88,15 @@ def _of_cells(cells: Request, basis: np.ndarray) -> Iterator[Target | None]:
     link, basis, edges = cells.link, basis[cells.predictor.columns], (-np.inf, np.inf)
     if cells.predictor.is_probability:
         edges = tuple(np.sort(link.forward(np.array([EDGE, 1 - EDGE]))))
-    for at, rows in enumerate(cells.matrix):
+    for at, (rows, offsets) in enumerate(zip(cells.matrix, cells.offset, strict=True)):
         most = 1.0
         if isinstance(cells, MoveRequest):
             to, most = cells.to[at], cells.left[at]
-            rows = rows[to] - rows[cells.shares[at] & (np.arange(len(rows)) != to)]
+            others = cells.shares[at] & (np.arange(len(rows)) != to)
+            rows, offsets = rows[to] - rows[others], offsets[to] - offsets[others]
         if np.isnan(cells.fixed[at]) and not cells.unknown[at] and rows.any():
-            yield Target(Quantity(np.atleast_2d(rows) @ basis), edges, partial(_rate, link.inverse, most))
+            quantity = Quantity(np.atleast_2d(rows) @ basis, offsets)
+            yield Target(quantity, edges, partial(_rate, link.inverse, most))
         else:
             yield None
 

@@ -14,8 +14,10 @@ from jcrr.data.encounters import Encounters
 from jcrr.display import listed
 from jcrr.errors import JcrrWarning
 from jcrr.model.families.user import Family
-from jcrr.model.model import Model
+from jcrr.model.model import Model, model_of
+from jcrr.model.predictor import ALL_CELLS, KNOTS_FROM
 from jcrr.model.processes import PROCESSES
+from jcrr.model.specification import specify
 
 
 def describe(model: Model) -> dict[str, Any]:
@@ -34,6 +36,7 @@ def describe(model: Model) -> dict[str, Any]:
         "process": None if process is None else _process(process),
         "grid": model.grid,
         "form": specification.form,
+        "knots_from": specification.knots_from,
         "coefficients": model.parameter_names,
         "penalties": [penalty.label for penalty in model.penalties],
     }
@@ -78,12 +81,14 @@ def build(section: Mapping[str, Any], data: Encounters, family: Family | None) -
     """On a grid of its own choice."""
     rates, process = section["rates"], section["process"]
     fix = {name: {each["where"]: each["value"] for each in rate["fix"]} for name, rate in rates.items()}
+    if (knots_from := section.get("knots_from", ALL_CELLS)) not in KNOTS_FROM:
+        raise Damage("it names no known rule for knots")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", JcrrWarning)  # they were raised when the model was first made
-        model = Model(
+        specification, bound = specify(
             data,
+            {name: rate["formula"] for name, rate in rates.items()},
             family=family and replace(family, parameters={name: family.parameters[name] for name in rates}),
-            **{name: rate["formula"] for name, rate in rates.items()},
             process=process and PROCESSES[process["kind"]](process["covariate"], **process["options"]),
             link={
                 name: rate["link"]
@@ -93,6 +98,7 @@ def build(section: Mapping[str, Any], data: Encounters, family: Family | None) -
             fix={name: cells for name, cells in fix.items() if cells},
             form=section["form"],
         )
+        model = model_of(data, replace(specification, knots_from=knots_from), bound)
     if model.parameter_names != texts(list(section["coefficients"])):
         raise Mismatch("its coefficients have other names")
     if tuple(penalty.label for penalty in model.penalties) != texts(section["penalties"]):

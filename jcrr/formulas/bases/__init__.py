@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from jcrr.formulas.bases import cyclic, p_spline, thin_plate, truncated
+from jcrr.formulas.bases import cubic_regression, cyclic, p_spline, thin_plate, truncated
 from jcrr.formulas.bases.basis import Basis
 
 BASES: dict[str, Callable[..., Basis]] = {
@@ -10,4 +10,6 @@ BASES: dict[str, Callable[..., Basis]] = {
     "trunc": truncated.learn,
     "tp": thin_plate.learn,
     "cc": cyclic.learn,
+    "cr": cubic_regression.learn,
 }
+PERIODIC = ("cc",)

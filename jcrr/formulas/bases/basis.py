@@ -38,19 +38,25 @@ def fix_signs(vectors: np.ndarray) -> np.ndarray:
     return vectors * np.sign(vectors[large.argmax(axis=0), np.arange(vectors.shape[1])])
 
 
-def whole(name: str, value: Any, least: int, most: int = MOST_FUNCTIONS) -> int:
+def whole_number(name: str, value: Any, least: int, most: int = MOST_FUNCTIONS) -> int:
     if not isinstance(value, int | float) or not least <= value <= most or value != int(value):
         raise ModelError(f"`{name}` must be a whole number from {least} to {most}, not {value!r}.")
     return int(value)
 
 
-def span(x: np.ndarray, given: Any) -> tuple[float, float]:
-    if given is None:
+def distinct_values(x: np.ndarray, k: int) -> np.ndarray:
+    if k > len(values := np.unique(x)):
+        raise ModelError(f"`k` is {k}, but there are only {len(values)} distinct values. Lower `k`.")
+    return values
+
+
+def range_of(x: np.ndarray, ends: Any) -> tuple[float, float]:
+    if ends is None:
         return float(x.min()), float(x.max())
-    numbers = isinstance(given, list) and all(isinstance(end, float) and np.isfinite(end) for end in given)
-    if not numbers or len(given) != 2 or given[0] >= given[1]:
-        raise ModelError(f"`range` must be two rising numbers, as in `range=[0, 38]`, not {given!r}.")
-    return given[0], given[1]
+    numbers = isinstance(ends, list) and all(isinstance(end, float) and np.isfinite(end) for end in ends)
+    if not numbers or len(ends) != 2 or ends[0] >= ends[1]:
+        raise ModelError(f"`range` must be two rising numbers, as in `range=[0, 38]`, not {ends!r}.")
+    return ends[0], ends[1]
 
 
 def b_splines(position: np.ndarray, count: int, degree: int) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jcrr.formulas.bases.basis import b_splines, span, whole
+from jcrr.formulas.bases.basis import b_splines, range_of, whole_number
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,10 @@ class Cyclic:
 
 def learn(x: np.ndarray, *, k: Any = 10, range: Any = None) -> Cyclic:
     """The first and the last of the `k` knots are one point. A circulant penalty is diagonal in waves."""
-    count = whole("k", k, 4) - 1
+    count = whole_number("k", k, 4) - 1
     wave = np.arange(count)
     frequency = 2 * np.pi * ((wave + 1) // 2) / count
     angle = np.outer(wave, frequency)
     rotation = np.where((wave % 2 == 0) & (wave > 0), np.sin(angle), np.cos(angle))
     penalty = (2 - 2 * np.cos(frequency)) ** 2 * (2 + np.cos(frequency)) / 3
-    return Cyclic(*span(x, range), rotation / np.linalg.norm(rotation, axis=0), penalty)
+    return Cyclic(*range_of(x, range), rotation / np.linalg.norm(rotation, axis=0), penalty)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jcrr.formulas.bases.basis import b_splines, diagonalise, span, whole
+from jcrr.formulas.bases.basis import b_splines, diagonalise, range_of, whole_number
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,9 @@ class PSpline:
 
 
 def learn(x: np.ndarray, *, k: Any = 10, range: Any = None, degree: Any = 3, order: Any = 2) -> PSpline:
-    degree = whole("degree", degree, 1, 7)
-    order = whole("order", order, 1, 5)
-    k = whole("k", k, max(degree, order) + 1)
+    degree = whole_number("degree", degree, 1, 7)
+    order = whole_number("order", order, 1, 5)
+    k = whole_number("k", k, max(degree, order) + 1)
     differences = np.diff(np.eye(k), order, axis=0)
     polynomials = np.vander(np.linspace(-1, 1, k), order, increasing=True)
-    return PSpline(*span(x, range), degree, *diagonalise(differences.T @ differences, polynomials))
+    return PSpline(*range_of(x, range), degree, *diagonalise(differences.T @ differences, polynomials))

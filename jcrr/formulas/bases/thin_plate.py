@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jcrr.errors import ModelError
-from jcrr.formulas.bases.basis import MOST_FUNCTIONS, fix_signs, whole
+from jcrr.formulas.bases.basis import MOST_FUNCTIONS, distinct_values, fix_signs, whole_number
 
 
 @dataclass(frozen=True)
@@ -31,9 +30,8 @@ def _radial(x: np.ndarray, knots: np.ndarray) -> np.ndarray:
 
 
 def learn(x: np.ndarray, *, k: Any = 10) -> ThinPlate:
-    k, values = whole("k", k, 3), np.unique(x)
-    if k > len(values):
-        raise ModelError(f"`k` is {k}, but there are only {len(values)} distinct values. Lower `k`.")
+    k = whole_number("k", k, 3)
+    values = distinct_values(x, k)
     if len(values) > MOST_FUNCTIONS:
         values = np.quantile(values, np.linspace(0, 1, MOST_FUNCTIONS))
     knots = (values - values[0]) / (values[-1] - values[0])

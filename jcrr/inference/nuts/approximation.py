@@ -141,8 +141,8 @@ class Approximation:
         return np.linalg.solve(own.metric, np.append(u, t[size:]) - own.centre)
 
     def target(self, coordinates: Coordinates) -> Target:
-        pad = self.problem.model.assembly.pad
-        matrix, offset = pad(self.prior.matrix.T).T, pad(self.prior.offset)
+        assembly = self.problem.model.assembly
+        matrix, offset = assembly.pad(self.prior.matrix.T).T, assembly.pad_point(self.prior.offset)
         return Target(self.problem.objective, self.prior.density, matrix, offset, coordinates)
 
     def _blocks(self) -> list[tuple[np.ndarray, bool]]:

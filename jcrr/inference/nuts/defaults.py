@@ -14,6 +14,7 @@ from jcrr.formulas.terms import is_factorial
 from jcrr.model.links import LINKS
 from jcrr.model.model import Model
 from jcrr.model.predictor import Predictor
+from jcrr.model.scaling import Typical
 
 LEVEL, EFFECT = 2.0, 1.5  # SDs on the scale of the link
 PROCESS = 2.5  # in the covariate's SDs, for a mean or a drift
@@ -29,10 +30,12 @@ class Default(NamedTuple):
     text: str
 
 
-def of_coefficients(model: Model, predictor: Predictor, matrix: np.ndarray) -> Iterator[Default]:
+def of_coefficients(model: Model, predictor: Predictor, typical: Typical) -> Iterator[Default]:
     """A row involves no earlier unpenalised coefficient, so a user's prior can replace any of them."""
     design, penalised = predictor.design, model.penalised[predictor.columns]
-    centre, level, effect = _scales(model, predictor, matrix)
+    centre, level, effect = _scales(model, predictor, typical)
+    # The level is that of the whole linear predictor, so an offset's origin does not matter either.
+    matrix, wanted = typical.matrix, centre - typical.offset.mean()
     systematic = matrix.copy()
     for term, columns in design.placed:
         if term.random:
@@ -64,7 +67,7 @@ def of_coefficients(model: Model, predictor: Predictor, matrix: np.ndarray) -> I
             f"Normal(0, {size:.3g}) on {part}" if before else f"Normal({centre:.3g}, {size:.3g}) on the level"
         )
         yield Default(
-            own + predictor.offset, whole, centre * constant / sd, f"{predictor.name}[{term.label}] ~ {text}"
+            own + predictor.offset, whole, wanted * constant / sd, f"{predictor.name}[{term.label}] ~ {text}"
         )
 
 
@@ -84,13 +87,13 @@ def sd_scale(predictor: Predictor, matrix: np.ndarray, weights: np.ndarray) -> f
     return predictor.unit / (size or 1.0)
 
 
-def _scales(model: Model, predictor: Predictor, matrix: np.ndarray) -> tuple[float, float, float]:
+def _scales(model: Model, predictor: Predictor, typical: Typical) -> tuple[float, float, float]:
     """The centre and the SD of the level, and the SD of an effect."""
     if predictor.is_probability and predictor.link not in ("log", "identity"):
         even = 0.5 ** (1 / model.data.intervals.mean()) if predictor.parameter.compounds else 0.5
         return float(LINKS[predictor.link].forward(even)) + 0.0, LEVEL, EFFECT
     # These scales have no natural origin, so the centre is the crude estimate from which a fit starts.
-    centre = float(np.mean(matrix @ model.start[predictor.columns]))
+    centre = float(np.mean(typical.matrix @ model.start[predictor.columns] + typical.offset))
     if predictor.link == "real" and predictor.parameter.in_process:
         size = predictor.unit * (PROCESS if predictor.parameter.has_units else 1.0)
         return centre, size, size

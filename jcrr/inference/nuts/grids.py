@@ -19,11 +19,11 @@ def check(problem: Problem, z: np.ndarray) -> tuple[float, np.ndarray | None]:
         for each in model.predictors.values()
         if each.link == "positive" and each.parameter.in_process and each.design.names
     ]
-    log_sds = [
-        z @ model.basis[each.columns].T
-        @ each.design.matrix(*model.cells(each.name).rows(each.design.variables, most=200)).T
-        for each in positive
-    ]  # fmt: skip
+    log_sds = []
+    for each in positive:
+        rows = model.cells(each.name).rows(each.design.variables, most=200)
+        theta = z @ model.basis[each.columns].T
+        log_sds.append(theta @ each.design.matrix(*rows).T + each.design.offset(*rows))
     # The finest steps test the spacing, and the widest the range.
     cells = np.hstack([np.zeros((len(z), 0)), *log_sds])
     finest = cells.argmin(axis=0)[np.argsort(cells.min(axis=0))]

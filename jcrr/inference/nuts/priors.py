@@ -110,7 +110,7 @@ class _Draft:
                 self.lines.append(f"{default.text} (default)")
         for at, penalty in enumerate(self.sampled):
             if penalty.weights[predictor.columns].any() and not self.owner[self.size + at]:
-                scale = defaults.sd_scale(predictor, typical, penalty.weights)
+                scale = defaults.sd_scale(predictor, typical.matrix, penalty.weights)
                 self.half_t[self.size + at], self.sd_offset[at] = 1, np.log(scale)
                 self.lines.append(
                     f"sd({penalty.label}) ~ half-t({SD_FREEDOM:g}) with scale {scale:.3g} (default)"

@@ -89,6 +89,7 @@ def _saturated(model: Model, predictor: Predictor, available: np.ndarray) -> Ite
         if len(rows) == matrix.shape[1] == np.linalg.matrix_rank(matrix[rows]):
             labels, own = {term.label for term, _ in inside}, widest.levels.factors
             others = [term.label for term in design.terms if term.names and term.label not in labels]
+            others += [term.label for term in design.offsets]
             text = f" for each {':'.join(factor.text for factor in own)}" if own else ""
             text += f", without the effect of {', '.join(others)}" if others else ""
             yield Saturated(

@@ -37,16 +37,16 @@ def straightening(approximation: Approximation, t: np.ndarray) -> Shear | None:
     out_of[own] = right.T / sizes @ turn
     cells = left @ turn
     typical = model.unobserved.values[model.unobserved.recorded].mean()
-    rates = cells.T**2 @ rates
+    rates, rate_offset = cells.T**2 @ rates, cells.T**2 @ rate.design.offset(frame, count)
     precision = approximation.quadratic(t[None]).information + np.diag(prior.precision(at.y))
     variances = np.einsum("ij,ji->i", rates @ jacobian, np.linalg.solve(precision, (rates @ jacobian).T))
     floor = SOFTNESS**2 * variances + 1e-12
     return Shear(
         into=into,
         out_of=out_of,
-        anchor=into @ t + (typical - means @ z) @ cells,
+        anchor=into @ t + (typical - means @ z - mean.design.offset(frame, count)) @ cells,
         rates=np.pad(rates @ prior.matrix, ((0, 0), (0, len(t) - size))),
-        offset=rates @ prior.offset,
+        offset=rates @ prior.offset + rate_offset,
         floor=floor,
-        usual=(rates @ z) ** 2 + floor,
+        usual=(rates @ z + rate_offset) ** 2 + floor,
     )

@@ -91,9 +91,10 @@ def arguments(tasks: list[Task]) -> tuple[Objective, Search]:
     """The arguments of `search_program` for tasks of the same shapes."""
     searches = []
     for task in tasks:
-        pad = task.problem.model.assembly.pad
+        assembly = task.problem.model.assembly
+        origin, pad = assembly.pad_point(task.start), assembly.pad
         limits: list[Any] = [np.float64(task.tolerance), np.int64(task.evaluations)]
-        searches.append(Search(pad(task.start), pad(task.whitening, 2), pad(task.penalty), *limits))  # type: ignore[arg-type]
+        searches.append(Search(origin, pad(task.whitening, 2), pad(task.penalty), *limits))  # type: ignore[arg-type]
     objectives = [task.problem.objective for task in tasks]
     if len(tasks) == 1:
         return objectives[0], searches[0]

@@ -41,9 +41,13 @@ class Assembly:
         return self.weighted(self.weights)
 
     def pad(self, array: np.ndarray, axes: int = 1) -> np.ndarray:
-        """Zeros after the coefficients, along the last `axes` axes."""
+        """For directions: zeros after the coefficients, along the last `axes` axes."""
         keep = array.ndim - axes
         return np.pad(array, [(0, 0)] * keep + [(0, self.size - size) for size in array.shape[keep:]])
+
+    def pad_point(self, z: np.ndarray) -> np.ndarray:
+        """Ones after the coefficients, since the spare columns of the kernel's matrix hold the offsets."""
+        return np.concatenate([z, np.ones((*z.shape[:-1], self.size - z.shape[-1]))], axis=-1)
 
 
 def assemble(packer: Packer, follow_ups: list[FollowUp], is_plain: bool) -> Assembly:

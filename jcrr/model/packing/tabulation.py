@@ -9,6 +9,7 @@ import pandas as pd
 from jcrr.errors import ModelError
 from jcrr.formulas.linear_design import variables_of
 from jcrr.formulas.steps import Steps
+from jcrr.formulas.terms import Offset
 from jcrr.formulas.values import Frame, distinct, distinct_rows, level_name
 from jcrr.likelihood.links import IMPOSSIBLE
 from jcrr.likelihood.tables import FREE
@@ -36,10 +37,14 @@ class Tabulated(NamedTuple):
 
 
 class Matrix:
-    """Collects the rows of one chunk, in the scaled coordinates. Row 0 is zero."""
+    """Collects the rows of one chunk, in the scaled coordinates. Row 0 is zero.
+
+    A model with offsets has a spare last column for them, whose coordinate is always 1.
+    """
 
     def __init__(self, basis: np.ndarray, size: int, parts: int) -> None:
         self.basis = np.pad(basis, ((0, 0), (0, size - len(basis))))
+        self.offset_direction = np.eye(1, size, size - 1)
         self.parts = parts
         self.blocks = [np.zeros((1, size))]
 
@@ -68,14 +73,19 @@ class Matrix:
         cells[rows].require(predictor.name, known)
         columns = np.concatenate([np.r_[predictor.design.slices[at]] for at in group]) + predictor.offset
         size, frame = len(rows) * width, cells[rows].frame(names, hidden)
-        block = np.hstack([term.columns(frame, size) for term in terms])
+        parts, directions = [term.columns(frame, size) for term in terms], self.basis[columns]
+        for term in terms:
+            if isinstance(term, Offset):
+                parts.append(term.values(frame, size)[:, None])
+                directions = np.vstack([directions, self.offset_direction])
+        block = np.hstack(parts)
         if not np.isfinite(block).all():
             block = _mend(predictor, block.reshape(len(rows), width, -1), frame).reshape(block.shape)
         # Different values often give the same row, as all the ages of one class do.
-        block = block.reshape(len(rows), width, len(columns))
+        block = block.reshape(len(rows), width, len(directions))
         alike, kept = distinct_rows(block)
         opening = sum(map(len, self.blocks))
-        self.blocks.append(block[kept].reshape(-1, len(columns)) @ self.basis[columns])
+        self.blocks.append(block[kept].reshape(-1, len(directions)) @ directions)
         return opening + alike[index, None] * width + np.arange(width)
 
 
