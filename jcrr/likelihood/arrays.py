@@ -29,11 +29,11 @@ def log_histories(
     followed = (interval >= first) & ~(jnp.broadcast_to(removed, shape[:1])[:, None] & (interval >= last))
     rates = [jnp.broadcast_to(jnp.asarray(rate, jnp.result_type(float)), shape).T for rate in (phi, p, r)]
 
-    def step(rest: Array, now: tuple[Array, ...]) -> tuple[Array, Array]:
+    def step(rest: Array, now: tuple[Array, ...]) -> tuple[Array, Array, Array]:
         event, phi, p, r = now
         seen = jnp.take_along_axis(recapture.see(jnp, p[:, None]), event[:, None, None], axis=2)[..., 0]
-        terms = recapture.move(jnp, phi[:, None], r[:, None]) * (seen[:, None] * rest)
-        return terms[:, None], jnp.zeros_like(phi)
+        moves = recapture.move(jnp, phi[:, None], r[:, None])
+        return moves[:, None], seen[:, None] * rest, jnp.zeros_like(phi)
 
     ones = jnp.ones((shape[0], 1, len(IS_ALIVE)), rates[0].dtype)
     rest = backwards(step, (events[:, 1:].T, *rates), followed.T, ones, IS_ALIVE)

@@ -19,6 +19,8 @@ from jaxtyping import Array, Bool, Float
 
 from jcrr.likelihood.links import IMPOSSIBLE, is_possible
 
+SHORT = 30  # intervals. Even at a chance of 1e-9 in each, a double holds their product without scaling.
+
 
 class Rules(Protocol):
     """What the likelihood asks of a family. Equal rules share a compiled program."""
@@ -38,14 +40,14 @@ class Rest(NamedTuple):
     log_scales: Float[Array, "history 2"]
 
     def log_total(self, weights: Float[Array, "history #slot state"], alive: tuple[bool, ...]) -> Array:
-        terms = (weights * self.scaled).sum(axis=1, keepdims=True)[:, :, None]
-        total = _summed(terms, self.log_scales, (True,), alive)
+        weighted = (weights * self.scaled).sum(axis=1, keepdims=True)
+        total = _scaled_product(jnp.ones_like(weighted)[:, :, None], Rest(weighted, self.log_scales), (True,), alive)
         scaled = total.scaled[:, 0, 0]
         return total.log_scales[:, 0] + jnp.log(jnp.where(scaled > 0, scaled, 1.0))
 
 
 def backwards(
-    step: Callable[[Array, Any], tuple[Array, Array]],
+    step: Callable[[Array, Any], tuple[Array, Array, Array]],
     intervals: Any,
     followed: Bool[Array, "interval history"],
     last: Float[Array, "history slot state"],
@@ -54,15 +56,21 @@ def backwards(
 ) -> Rest:
     """`rest` at each history's first capture.
 
-    From `rest` at an interval's end, `step` gives the terms of the product as [history, slot, from, to], and
-    the log of any factor that it took out. `rest` is multiplied by `tilts` at each interval's start, so that
+    From `rest` at an interval's end, `step` gives the moves as [history, slot, from, to], `rest` times
+    what is seen there, and the log of any factor that it took out.
+    `rest` is multiplied by `tilts` at each interval's start, so that
     derivatives in them tell where the animal was.
     """
+    is_short = len(followed) <= SHORT and last.shape[1] == 1 and last.dtype == jnp.float64
 
     def turn(later: Rest, now: tuple[Any, ...]) -> tuple[Rest, None]:
         interval, is_followed, tilt = now
-        terms, log_factor = step(later.scaled, interval)
-        rest = _summed(terms, later.log_scales + log_factor[:, None], alive, alive)
+        moves, scaled, log_factor = step(later.scaled, interval)
+        rest = Rest(scaled, later.log_scales + log_factor[:, None])
+        if is_short:
+            rest = Rest(jnp.einsum("hgst,hgt->hgs", moves, scaled), rest.log_scales)
+        else:
+            rest = _scaled_product(moves, rest, alive, alive)
         scaled = jnp.where(is_followed[:, None, None], rest.scaled, later.scaled)
         log_scales = jnp.where(is_followed[:, None], rest.log_scales, later.log_scales)
         return Rest(scaled if tilt is None else scaled * tilt, log_scales), None
@@ -73,19 +81,16 @@ def backwards(
     return jax.lax.scan(each, end, (intervals, followed, tilts), reverse=True)[0]
 
 
-def _summed(
-    terms: Array, log_scales: Array, from_alive: tuple[bool, ...], to_alive: tuple[bool, ...]
-) -> Rest:
-    """The sum over the last axis, scaled anew. What rounds to nothing becomes a constant 0, whose
-    derivatives cannot overflow.
-    """
-    least = float(jnp.finfo(terms.dtype).tiny) ** 0.9
+def _scaled_product(moves: Array, rest: Rest, from_alive: tuple[bool, ...], to_alive: tuple[bool, ...]) -> Rest:
+    """What rounds to nothing becomes a constant 0, whose derivatives cannot overflow."""
+    least = float(jnp.finfo(moves.dtype).tiny) ** 0.9
     starts, ends = (np.array([own, np.logical_not(own)]) for own in (from_alive, to_alive))
-    parts = jnp.stack([jnp.where(end[None, None, None], terms, 0.0).sum(axis=3) for end in ends], axis=3)
+    apart = jnp.where(ends.T[None, None], rest.scaled[..., None], 0.0)
+    parts = jnp.einsum("hgst,hgtb->hgsb", moves, apart)
     peaks = jax.lax.stop_gradient(parts).max(axis=1)
     peaks = jnp.where(starts[None, :, :, None], peaks[:, None], 0.0).max(axis=2)
-    counts = (peaks > least) & is_possible(log_scales)[:, None]
-    log_scales = jax.lax.stop_gradient(log_scales)[:, None]
+    counts = (peaks > least) & is_possible(rest.log_scales)[:, None]
+    log_scales = jax.lax.stop_gradient(rest.log_scales)[:, None]
     new = jnp.where(counts, jnp.log(peaks) + log_scales, IMPOSSIBLE).max(axis=2)
     ratios = jnp.where(counts, jnp.exp(log_scales - new[..., None]), 0.0)
     scaled = (parts * jnp.where(starts[0][None, :, None], ratios[:, :1], ratios[:, 1:])[:, None]).sum(axis=3)

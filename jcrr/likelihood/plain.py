@@ -73,12 +73,12 @@ class Plain:
         )
         natural: Any = track and track.dynamics.natural(add_rows(linear, track.dynamics.rows))
 
-        def step(rest: Array, now: tuple[Any, ...]) -> tuple[Array, Any]:
+        def step(rest: Array, now: tuple[Any, ...]) -> tuple[Array, Array, Array]:
             move_cells, see_cells, covariate = now
             rest, log_factor = rest * _by_slot(sightings, see_cells), jnp.zeros(len(rest), z.dtype)
             if track is not None:
                 rest, log_factor = track.step_back(natural, rules.alive, rest, *covariate)
-            return _by_slot(moves, move_cells) * rest[:, :, None], log_factor
+            return _by_slot(moves, move_cells), rest, log_factor
 
         cells = [[cases.cell.T for cases in stage] for stage in (self.move, self.see)]
         last = jnp.ones((len(self.followed), self._slots, len(rules.alive)), z.dtype)

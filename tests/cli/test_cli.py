@@ -54,7 +54,7 @@ def strict(text):
 def test_every_option_of_the_library_has_a_flag():
     for verb, groups, elsewhere in [
         (jcrr.read, [Reading], {"source"}),
-        (jcrr.Model, [Modelling], {"data"}),
+        (jcrr.Model, [Modelling], {"data", "family", "parameters"}),
         (jcrr.fit, [Fitting, Running], {"model", "progress"}),
         (jcrr.sample, [Sampling, Running], {"model", "progress", "priors"}),
         (jcrr.Design, [Designing], {"family", "parameters"}),
