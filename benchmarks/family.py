@@ -42,7 +42,9 @@ def main():
     family = jcrr.Family(states=states, events=events, parameters=links, start=start, move=move, see=see)
     for formula in ("1", "time"):
         builders = [
-            lambda formula=formula: jcrr.Model(data, phi=f"~ 0 + state:{formula}".removesuffix(":1"), p="~ state"),
+            lambda formula=formula: jcrr.Model(
+                data, phi=f"~ 0 + state:{formula}".removesuffix(":1"), p="~ state"
+            ),
             lambda formula=formula: jcrr.Model(data, family=family, **{f"phi_{s}": formula for s in "123"}),
         ]
         models = [build() for build in builders]
@@ -55,7 +57,10 @@ def main():
         ):
             pairs = [[timed(work) for work in works] for _ in range(RUNS)]
             usual, users = (statistics.median(seconds) for seconds in zip(*pairs, strict=True))
-            print(f"phi ~ {formula}, {what}: {usual:.3f} s built in, {users:.3f} s as a family: {users / usual:.1f}x")
+            print(
+                f"phi ~ {formula}, {what}: {usual:.3f} s built in, {users:.3f} s as a family: "
+                f"{users / usual:.1f}x"
+            )
 
 
 if __name__ == "__main__":

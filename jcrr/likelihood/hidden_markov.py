@@ -41,7 +41,9 @@ class Rest(NamedTuple):
 
     def log_total(self, weights: Float[Array, "history #slot state"], alive: tuple[bool, ...]) -> Array:
         weighted = (weights * self.scaled).sum(axis=1, keepdims=True)
-        total = _scaled_product(jnp.ones_like(weighted)[:, :, None], Rest(weighted, self.log_scales), (True,), alive)
+        total = _scaled_product(
+            jnp.ones_like(weighted)[:, :, None], Rest(weighted, self.log_scales), (True,), alive
+        )
         scaled = total.scaled[:, 0, 0]
         return total.log_scales[:, 0] + jnp.log(jnp.where(scaled > 0, scaled, 1.0))
 
@@ -81,7 +83,9 @@ def backwards(
     return jax.lax.scan(each, end, (intervals, followed, tilts), reverse=True)[0]
 
 
-def _scaled_product(moves: Array, rest: Rest, from_alive: tuple[bool, ...], to_alive: tuple[bool, ...]) -> Rest:
+def _scaled_product(
+    moves: Array, rest: Rest, from_alive: tuple[bool, ...], to_alive: tuple[bool, ...]
+) -> Rest:
     """What rounds to nothing becomes a constant 0, whose derivatives cannot overflow."""
     least = float(jnp.finfo(moves.dtype).tiny) ** 0.9
     starts, ends = (np.array([own, np.logical_not(own)]) for own in (from_alive, to_alive))

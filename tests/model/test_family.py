@@ -47,7 +47,7 @@ def simulated(seed):
 
 @pytest.fixture(scope="module")
 def pair():
-    data, rates = simulated(1), {"phi": "~ s(mass, k=5)", "p": "~ trap", "fix": {"p": {"time == 3": 0.6}}}
+    data, rates = simulated(1), {"phi": "~ s(mass, k=5)", "p": "~ trap", "fix": {"p": {"time == 4": 0.6}}}
     return [jcrr.fit(jcrr.Model(data, **rates, **more)) for more in ({}, {"family": cormack_jolly_seber()})]
 
 
@@ -80,7 +80,9 @@ def test_with_recoveries_and_a_process_it_is_the_built_in_likelihood(process):
     own = jcrr.Model(built_in.data, family=with_recoveries(), **rates).remade(grid=built_in.grid)
     theta = nearby(built_in, 3)
     np.testing.assert_allclose(log_histories(own, theta), log_histories(built_in, theta), atol=1e-10)
-    for one, other in zip(*(forecasts(population_of(model, theta)) for model in (own, built_in)), strict=True):
+    for one, other in zip(
+        *(forecasts(population_of(model, theta)) for model in (own, built_in)), strict=True
+    ):
         np.testing.assert_allclose(one.chance, other.chance, atol=1e-12)
 
 
@@ -138,7 +140,9 @@ def test_likelihood_and_occupancy_are_sums_over_paths(arbitrary_model):
     with jax.enable_x64():
         kernel = jax.tree.map(lambda array: array[0], model.assembly.kernel)
         found = jax.jit(type(kernel).occupancy)(kernel, model.assembly.pad(model.unscaling @ theta))
-    np.testing.assert_allclose(found[: len(paths), 2, 0], paths.sum(axis=(1, 2, 4)) / totals[:, None], atol=1e-12)
+    np.testing.assert_allclose(
+        found[: len(paths), 2, 0], paths.sum(axis=(1, 2, 4)) / totals[:, None], atol=1e-12
+    )
 
 
 def test_simulated_frequencies_match_the_likelihood(arbitrary_model):

@@ -15,11 +15,20 @@ THREE = {"phi": "logit", "p": "logit", "q": "logit"}
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"see": lambda p: jnp.array([1 - p, p])}, r"`see` returns the shape \(2,\). It must return \(2, 2\)"),
+        (
+            {"see": lambda p: jnp.array([1 - p, p])},
+            r"`see` returns the shape \(2,\). It must return \(2, 2\)",
+        ),
         ({"start": lambda: 1.0}, r"`start` returns the shape \(\)"),
         ({"move": lambda phi: jnp.array([[phi, 1 - phi], [0, 0]])}, "state `dead` adds up to 0 at phi ="),
-        ({"see": lambda p: jnp.array([[1 - 2 * p, 2 * p], [1, 0]])}, "negative chance .* event `0` in the state `alive`"),
-        ({"see": lambda p, mass: jnp.array([[1 - p * mass, p * mass], [1, 0]])}, "negative chance .*mass = [23]"),
+        (
+            {"see": lambda p: jnp.array([[1 - 2 * p, 2 * p], [1, 0]])},
+            "negative chance .* event `0` in the state `alive`",
+        ),
+        (
+            {"see": lambda p, mass: jnp.array([[1 - p * mass, p * mass], [1, 0]])},
+            "negative chance .*mass = [23]",
+        ),
         ({"start": lambda: jnp.array([jnp.nan, 0])}, "`start` gives nan"),
         ({"see": lambda p, mas: jnp.eye(2)}, "takes `mas`, which is neither .* Did you mean `mass`"),
         ({"see": lambda p, interval: jnp.eye(2)}, "Only `move` takes it"),
@@ -27,7 +36,7 @@ THREE = {"phi": "logit", "p": "logit", "q": "logit"}
         ({"parameters": THREE}, "`q` is not used: no function takes it"),
         ({"parameters": THREE, "start": lambda q: jnp.array([1, 0])}, "`start` takes it but ignores it"),
         ({"events": ["0", "A"]}, r"the event `1`, as in history 1 \(101\)"),
-        ({"see": lambda p: jnp.eye(2) if p > 0.5 else jnp.eye(2)}, "jnp.where"),
+        ({"see": lambda p: jnp.eye(2) if p > 0.5 else jnp.ones((2, 2)) / 2}, "jnp.where"),
         ({"see": lambda p: np.array([[1 - p, p], [1, 0]])}, "Use `jax.numpy`"),
         ({"see": lambda p: {}["key"]}, "`see` failed .* KeyError"),
         ({"see": lambda *rates: jnp.eye(2)}, "must name its arguments"),

@@ -12,7 +12,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 
 from jcrr.errors import ModelError
 from jcrr.model.families.family import EVENT
@@ -33,7 +33,9 @@ class Traced:
         scalars = [jax.ShapeDtypeStruct((), np.int32 if name == EVENT else np.float64) for name in names]
         with jax.enable_x64(), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
             try:
-                self.jaxpr = jax.make_jaxpr(lambda *given: self._as_array(given))(*scalars)
+                trace = jax.make_jaxpr(lambda *given: self._as_array(given))(*scalars)
+                # A trace refers to the user's own arrays, which they may yet change in place.
+                self.jaxpr = ClosedJaxpr(trace.jaxpr, [np.array(each) for each in trace.consts])
                 program = jax.jit(lambda *given: self._with_slopes(given)).lower(*scalars).as_text()
             except Exception as error:
                 raise ModelError(_explained(stage, error)) from error
