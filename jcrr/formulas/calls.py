@@ -3,7 +3,7 @@
 import ast
 
 from jcrr.errors import ModelError, suggest
-from jcrr.formulas.syntax import dotted, written
+from jcrr.formulas.syntax import variable_name, written
 
 # Each function's arguments, how many of them it needs, and an example. All but the first are constants.
 WITH_OPTIONS = {
@@ -28,7 +28,7 @@ _ADVICE = {
 
 def name(node: ast.AST) -> str:
     """Of the function that is called, or "" if this is no call."""
-    return (dotted(node.func) or written(node.func)) if isinstance(node, ast.Call) else ""
+    return (variable_name(node.func) or written(node.func)) if isinstance(node, ast.Call) else ""
 
 
 def arguments(call: ast.Call) -> dict[str, ast.expr]:
@@ -60,14 +60,16 @@ def _advice(call: ast.Call) -> str:
         )
     if function == "cut":
         breaks = options.get("breaks", call.args[1] if len(call.args) > 1 else None)
-        inner = getattr(breaks, "elts", getattr(breaks, "args", []))[1:-1]
-        listed = ", ".join(map(written, inner)) or "1, 2, 7"
+        between = getattr(breaks, "elts", getattr(breaks, "args", []))[1:-1]
+        listed = ", ".join(map(written, between)) or "1, 2, 7"
         return (
             f"Write `bins({x}, [{listed}])`, with only the breaks between the classes. "
             "Each class includes its lower end, where those of R include their upper end."
         )
     if function in ("as.numeric", "as.integer", "as.double"):
+        if call.args and isinstance(inner := call.args[0], ast.Call) and name(inner) == "as.character":
+            x = ", ".join(map(written, inner.args))
         if x in ("time", "age", "cohort"):
             return f"Write `{x.capitalize()}`, which is the same as a number."
-        return f"Write `{x}`, since a column of numbers is used as numbers."
+        return f"Write `{x}`, since numbers stay numbers, and a factor gets a coefficient for each level."
     return _ADVICE.get(function, "").format(x=x, all=", ".join(values))

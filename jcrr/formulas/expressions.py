@@ -11,7 +11,7 @@ from jcrr.errors import ModelError
 from jcrr.formulas import calls, interpreter
 from jcrr.formulas.interpreter import as_numbers, constant, variables_in
 from jcrr.formulas.polynomials import Polynomials
-from jcrr.formulas.syntax import dotted, parse, with_constants, written
+from jcrr.formulas.syntax import parse, variable_name, with_constants, written
 from jcrr.formulas.values import Frame, Value, is_factor
 
 
@@ -54,7 +54,7 @@ class Expression:
                 sides = [node.left, *node.comparators]
             elif isinstance(node, ast.Call) and calls.name(node) == "bins":
                 sides = [calls.arguments(node)[key] for key in ("x", "breaks")]
-            if name in map(dotted, sides):
+            if name in map(variable_name, sides):
                 found.update(*(np.ravel(constant(side)).tolist() for side in sides if not variables_in(side)))
         return found
 

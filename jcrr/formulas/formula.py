@@ -60,7 +60,7 @@ def parse(text: str, shadowed: frozenset[str] = frozenset()) -> Formula:
         raise ModelError(f"The formula has over {limits.FORMULA_LENGTH} characters. Shorten it.")
     body = syntax.outside_quotes(syntax.hide_backticks(text), _rewrite_random).strip()
     body = re.sub(r"\b(splines|mgcv|stats)::", "", body)
-    body, lifted = _lift_calls(body.removeprefix("~"))
+    body, lifted = _name_calls(body.removeprefix("~"))
     products, smooths, offsets = [], [], []
     for term in _expand(body, text):
         names = [factor.expr for factor in term.factors if factor.expr != "1"]
@@ -68,7 +68,7 @@ def parse(text: str, shadowed: frozenset[str] = frozenset()) -> Formula:
         if "offset" in map(calls.name, nodes):
             offsets.append(_offset(nodes, text, shadowed))
         elif not any(map(_is_smooth, nodes)):
-            products.append(tuple(_part(node, shadowed) for node in nodes))
+            products.append(tuple(_expression_of_term(node, shadowed) for node in nodes))
         elif len(nodes) == 1:
             smooths.append(_smooth(nodes[0], shadowed))
         else:
@@ -89,7 +89,7 @@ def _rewrite_random(text: str) -> str:
     return re.sub(rf"(?<![\w.])\(\s*(?:1|0\s*\+\s*({NAME}))\s*\|((?:[^()]|\([^()]*\))+)\)", call, text)
 
 
-def _lift_calls(body: str) -> tuple[str, dict[str, str]]:
+def _name_calls(body: str) -> tuple[str, dict[str, str]]:
     """Replace each call by a plain name, so that formulaic sees only names and operators."""
     names: dict[str, str] = {}
     masked = re.sub(r""""[^"]*"|'[^']*'""", lambda match: "_" * len(match[0]), body)
@@ -167,7 +167,7 @@ def _offset(nodes: list[Any], text: str, shadowed: frozenset[str]) -> Expression
     return Expression.of(nodes[0].args[0], shadowed)
 
 
-def _part(node: ast.expr, shadowed: frozenset[str]) -> Expression:
+def _expression_of_term(node: ast.expr, shadowed: frozenset[str]) -> Expression:
     """A plain name loses the backticks that `parse` gave it."""
     expression = Expression.of(node, shadowed)
     bare = expression.text.strip("`")

@@ -17,7 +17,8 @@ import pandas as pd
 from jcrr import limits
 from jcrr.errors import ModelError, suggest
 from jcrr.formulas import calls
-from jcrr.formulas.syntax import RANGE, dotted, with_constants, written
+from jcrr.formulas.bases.basis import whole_number
+from jcrr.formulas.syntax import CONSTANTS, RANGE, variable_name, with_constants, written
 from jcrr.formulas.values import Frame, as_factor, is_factor, level_name, level_names
 
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
@@ -48,12 +49,12 @@ def constant(node: ast.expr) -> Any:
     if calls.name(node) == RANGE:
         return [float(item) for item in evaluate(node, {})]
     if isinstance(node, ast.Call) and calls.name(node) == "c" and not node.keywords:
-        return _joined(node.args, constant)
+        return _with_ranges_spread(node.args, constant)
     if isinstance(node, ast.List | ast.Tuple):
         return [constant(item) for item in node.elts]
     if isinstance(node, ast.Constant) and (node.value is None or isinstance(node.value, str)):
         return node.value
-    if variables_in(tree := with_constants(node)):
+    if set(variables_in(node)) - set(CONSTANTS) or variables_in(tree := with_constants(node)):
         raise ModelError(f"`{written(node)}` must be a number, a list or text in quotes.")
     with np.errstate(all="ignore"):
         return float(np.ravel(_numeric(tree, {}))[0])
@@ -63,7 +64,7 @@ def variables_in(node: ast.AST, depth: int = 0) -> list[str]:
     """The variables in a tree. Refuses any syntax that `evaluate` does not interpret."""
     if depth > 100:
         raise ModelError("An expression is nested over 100 deep. Simplify it.")
-    if isinstance(node, ast.expr) and (name := dotted(node)):
+    if isinstance(node, ast.expr) and (name := variable_name(node)):
         return [name]
     if isinstance(node, ast.Constant) and isinstance(node.value, int | float | str):
         if isinstance(node.value, int) and abs(node.value) > 1e300:
@@ -73,7 +74,10 @@ def variables_in(node: ast.AST, depth: int = 0) -> list[str]:
     if isinstance(node, ast.Call):
         function = calls.name(node)
         if function in calls.WITH_OPTIONS:
-            children = [calls.arguments(node)["x"]]
+            arguments = calls.arguments(node)
+            children = [arguments.pop("x")]
+            for option in arguments.values():
+                variables_in(option, depth + 1)  # for its syntax alone, since it must be a constant
         elif function not in FUNCTIONS:
             raise ModelError(calls.refusal(node, [name for name in FUNCTIONS if name.isalnum()]))
         elif node.keywords or len(node.args) != (FUNCTIONS[function][0] or len(node.args)):
@@ -91,13 +95,13 @@ def variables_in(node: ast.AST, depth: int = 0) -> list[str]:
 
 
 def evaluate(node: Any, frame: Frame) -> Any:
-    if name := dotted(node):
+    if name := variable_name(node):
         return frame[name]
     match node:
         case ast.Constant(value):
             return value if isinstance(value, str) else np.float64(value)  # type: ignore[arg-type]
         case ast.List(items) | ast.Tuple(items):
-            return _joined(items, lambda item: evaluate(item, frame))
+            return _with_ranges_spread(items, lambda item: evaluate(item, frame))
         case ast.UnaryOp(ast.Not(), operand):
             return _numeric(operand, frame) == 0
         case ast.UnaryOp(sign, operand):
@@ -136,7 +140,7 @@ def as_numbers(value: Any, node: ast.expr) -> np.ndarray:
     return np.asarray(value, float)
 
 
-def _ordered(value: Any) -> Any:
+def _comparable(value: Any) -> Any:
     """A factor as numbers where its levels are numbers, and otherwise as text."""
     if not is_factor(value):
         return value
@@ -162,7 +166,7 @@ def _compare(sign: ast.cmpop, left: Any, right: Any, node: ast.expr) -> np.ndarr
             if name not in names:
                 raise ModelError(f"`{written(node)}`: there is no level `{name}`. {suggest(name, names)}")
             return compare(factor.codes, names.index(name))
-    left, right = np.asarray(_ordered(left)), np.asarray(_ordered(right))
+    left, right = np.asarray(_comparable(left)), np.asarray(_comparable(right))
     if (left.dtype.kind == "U") != (right.dtype.kind == "U"):
         raise ModelError(f"`{written(node)}` compares text with a number. Compare like with like.")
     return compare(left, right)
@@ -177,7 +181,7 @@ def _bins(call: ast.Call, frame: Frame) -> pd.Categorical:
         raise ModelError(
             f"`bins` needs rising numbers, as in `bins(Age, [1, 2, 7])`, not `{written(breaks)}`."
         )
-    values = np.atleast_1d(_ordered(evaluate(variable, frame)))
+    values = np.atleast_1d(_comparable(evaluate(variable, frame)))
     if values.dtype.kind == "U":
         raise ModelError(f"`bins` needs numbers, but `{written(variable)}` holds text.")
     ends = [level_name(cut) for cut in cuts]
@@ -196,15 +200,15 @@ def _bins(call: ast.Call, frame: Frame) -> pd.Categorical:
 
 def _range(frame: Frame, start: ast.expr, stop: ast.expr) -> list[int]:
     """As integers, which a factor is compared with by value, so that it need not have every one."""
-    first, last = int(constant(start)), int(constant(stop))
+    first, last = (whole_number("a:b", constant(end), -(10**15), 10**15) for end in (start, stop))
     if abs(last - first) >= limits.OCCASIONS:
         raise ModelError(f"`{first}:{last}` has over {limits.OCCASIONS:,} values. Compare with `<=` instead.")
     step = 1 if first <= last else -1
     return list(range(first, last + step, step))
 
 
-def _joined(nodes: Any, value_of: Callable[[ast.expr], Any]) -> list[Any]:
-    """R's `c`, which spreads out a range."""
+def _with_ranges_spread(nodes: Any, value_of: Callable[[ast.expr], Any]) -> list[Any]:
+    """A list's items. In R, `c(1, 3:5)` has four."""
     return [
         item for node in nodes for item in (value_of(node) if calls.name(node) == RANGE else [value_of(node)])
     ]
@@ -223,7 +227,7 @@ def _factor(frame: Frame, node: ast.expr) -> pd.Categorical:
 FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     RANGE: (2, _range),
     "I": (1, lambda frame, node: evaluate(node, frame)),
-    "c": (0, lambda frame, *nodes: _joined(nodes, lambda node: evaluate(node, frame))),
+    "c": (0, lambda frame, *nodes: _with_ranges_spread(nodes, lambda node: evaluate(node, frame))),
     **dict.fromkeys(("factor", "C"), (1, _factor)),
     **{
         name: _elementwise(getattr(np, name)) for name in ("log", "log10", "exp", "sqrt", "abs", "sin", "cos")

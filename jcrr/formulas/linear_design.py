@@ -77,7 +77,7 @@ def learn(formula: Formula, source: Source) -> LinearDesign:
     curves = [call for call in formula.smooths if not smooths.is_random(call)]
     products = [*formula.products, *((call.by,) for call in curves if call.by)]
     parametric: list[Parametric] = []
-    for parts in _in_order(list(dict.fromkeys(products)), rows):
+    for parts in _shortest_first(list(dict.fromkeys(products)), rows):
         parametric.append(terms.learn(parts, parametric, rows))
         # A built-in factor has one level in any short study, which is no mistake.
         if len(parts) == 1 and not parametric[-1].names and parts[0].text not in BUILT_IN:
@@ -112,7 +112,7 @@ def _standardised(formula: Formula, source: Source) -> Formula:
     return Formula(tuple(each(parts, True) for parts in formula.products), calls, each(formula.offsets))
 
 
-def _in_order(products: list[tuple[Expression, ...]], rows: Rows) -> list[tuple[Expression, ...]]:
+def _shortest_first(products: list[tuple[Expression, ...]], rows: Rows) -> list[tuple[Expression, ...]]:
     """Shortest first, as in R. But in `0 + state:to + sex` the term that is written first stands for the
     intercept, and must come before the other factors to keep all its cells.
     """

@@ -35,7 +35,7 @@ def learn(call: SmoothCall, level: Levels | None, source: Source) -> tuple[Basis
     margins = []
     for at, argument in enumerate(call.arguments):
         own = {name: _option_of_margin(name, value, at, count) for name, value in options.items()}
-        margins.append(_margin(argument, *_checked(own), call.by, level, source))
+        margins.append(_margin(argument, *_kind_and_options(own), call.by, level, source))
     if math.prod(len(margin.penalty) for margin in margins) > limits.COLUMNS:
         raise ModelError(f"it would have over {limits.COLUMNS:,} columns. Lower `k`.")
     return tuple(margins)
@@ -85,7 +85,7 @@ def _margin(
         return BASES[kind](np.linspace(x.min(), x.max(), len(np.unique(every))), **options)
 
 
-def _checked(options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+def _kind_and_options(options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     """The kind of basis, and its own options."""
     kind = options.pop("bs", "ps")
     if not isinstance(kind, str) or kind not in BASES:

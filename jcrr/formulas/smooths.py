@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -102,6 +103,7 @@ def learn(call: SmoothCall, source: Source) -> list[Smooth]:
     texts = [argument.text for argument in call.arguments]
     label = f"(1 | {':'.join(texts)})" if is_random(call) else f"{call.function}({', '.join(texts)})"
     frame, size = source.rows(call.variables)
+    source = source._replace(every_value=cache(source.every_value))  # each level asks for the same
     try:
         levels: dict[str, Levels | None] = {label: None}
         multiplier = None
@@ -158,12 +160,12 @@ def _effects(call: SmoothCall, frame: Frame, size: int) -> Effects:
     return Effects(Levels.observe(call.arguments, frame, size))
 
 
-def _fixed_sp(given: Any, curves: int, penalties: int) -> list[list[float | None]]:
+def _fixed_sp(sp: Any, curves: int, penalties: int) -> list[list[float | None]]:
     """[curve][penalty] from one value, one for each penalty of a tensor, or one for each of all."""
-    values = [given] if not isinstance(given, list) else given
+    values = sp if isinstance(sp, list) else [sp]
     values = [item for value in values for item in (value if isinstance(value, list) else [value])]
     if not all(value is None or (isinstance(value, float) and 0 <= value < math.inf) for value in values):
-        raise ModelError(f"`sp` must be numbers that are not negative, not {given!r}.")
+        raise ModelError(f"`sp` must be numbers that are not negative, not {sp!r}.")
     if len(values) not in (1, penalties, curves * penalties):
         raise ModelError(
             f"`sp` has {len(values)} values, but there are {curves * penalties} smoothing parameters. "

@@ -17,7 +17,7 @@ CONSTANTS = {"pi": math.pi, "TRUE": True, "FALSE": False}
 RANGE = "_range_"
 """The function that stands for R's `a:b` in a tree."""
 _WORDS = ("and", "or", "not", "in", "None", "True", "False")
-# R's `%%` and `%/%` become `% ~` and `// ~`, whose `~` marks them for `_Tightener`.
+# R's `%%` and `%/%` become `% ~` and `// ~`, whose `~` marks them for `_ModuloPrecedence`.
 _FROM_R = (
     ("&+", " and "),
     (r"\|+", " or "),
@@ -60,7 +60,7 @@ def parse(text: str) -> ast.expr:
 
     try:
         tree = ast.parse(outside_quotes(hide_backticks(text), from_r).strip(), mode="eval").body
-        return _Tightener().visit(tree) if "%" in text else tree
+        return _ModuloPrecedence().visit(tree) if "%" in text else tree
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         hint = "Compare with `==`." if re.search("[^=!<>]=[^=]", text) else "Check its brackets and commas."
         if ":" in text:
@@ -79,7 +79,7 @@ def _readable_name(match: re.Match[str]) -> str:
     return (name if is_plain else hide_backticks(f"`{name}`")) + assignment
 
 
-class _Tightener(ast.NodeTransformer):
+class _ModuloPrecedence(ast.NodeTransformer):
     """In R, `a * b %% c` is `a * (b %% c)`."""
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
@@ -111,11 +111,15 @@ def with_constants(node: ast.expr, shadowed: frozenset[str] = frozenset()) -> as
 
 
 def written(node: ast.AST) -> str:
-    return show_backticks(re.sub(rf"\b{RANGE}\((-?\d+), (-?\d+)\)", r"\1:\2", ast.unparse(node)))
+    try:
+        text = ast.unparse(node)
+    except RecursionError:
+        raise ModelError("An expression is nested too deeply. Simplify it.") from None
+    return show_backticks(re.sub(rf"\b{RANGE}\((-?\d+), (-?\d+)\)", r"\1:\2", text))
 
 
-def dotted(node: ast.expr) -> str | None:
+def variable_name(node: ast.expr) -> str | None:
     """A name, which may have dots in it as R's names do."""
-    if isinstance(node, ast.Attribute) and (stem := dotted(node.value)):
+    if isinstance(node, ast.Attribute) and (stem := variable_name(node.value)):
         return f"{stem}.{node.attr}"
     return show_backticks(node.id, "") if isinstance(node, ast.Name) else None

@@ -43,6 +43,8 @@ def test_a_long_study_finds_survival_by_age():
     assert not fit.coef.note.any()
     found = fit.predict("phi", {"Age": [0, 1, 2, 3, 6, 12]})
     assert survival(found.Age).between(found.lower, found.upper).all()
+    found = jcrr.fit(jcrr.Model(data, phi="~ s(Age, bs='tp', k=20)")).predict("phi", found[["Age"]])
+    assert survival(found.Age).between(found.lower, found.upper).all()
     for kind in BASES:
         assert ranges(jcrr.Model(data, phi=f"~ s(Age, bs='{kind}')")) == [(0, 29)]
 

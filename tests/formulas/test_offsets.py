@@ -82,6 +82,12 @@ def test_refits_and_decoding_are_unchanged():
     np.testing.assert_allclose(*(jcrr.decode(fit).occasions.alive for fit in pair("phi")), atol=1e-5)
 
 
+def test_derived_quantities_include_the_offset():
+    fit = pair("phi")[1]
+    derived = jcrr.derive(fit, lambda rate: rate("phi"))
+    np.testing.assert_allclose(derived[["estimate", "se"]], fit.predict("phi")[["estimate", "se"]])
+
+
 def test_the_goodness_of_fit_is_unchanged():
     tests = [jcrr.gof(fit, replicates=20, seed=1) for fit in pair("phi")]
     assert tests[1].c_hat == pytest.approx(tests[0].c_hat, rel=1e-4)
