@@ -45,15 +45,30 @@ def given_axes(ax: Any) -> list[Axes]:
     return axes
 
 
-def new_axes(count: int, *, shared: bool = True) -> list[Axes]:
-    columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
-    rows = math.ceil(count / columns)
-    size = (6.4, 4.2) if count == 1 else (0.6 + 3.2 * columns, 0.7 + 2.6 * rows)
+def check_count(axes: list[Axes], count: int, remedy: str = "Give as many.") -> None:
+    if axes and len(axes) != count:
+        raise ModelError(f"The plot has {count} panels, but `ax` has {len(axes)}. {remedy}")
+
+
+def figure_of(ax: Axes) -> Figure:
+    figure: Any = ax.figure
+    return figure.figure  # the whole figure, where the axes are in a subfigure
+
+
+def new_figure(size: tuple[float, float]) -> Figure:
     options: dict[str, Any] = {"figsize": size, "dpi": 150, "layout": "constrained"}
     # Someone who has imported pyplot expects `plt.show()` to work. Nobody else should wait for a backend.
     pyplot = sys.modules.get("matplotlib.pyplot")
-    figure = Sheet(**options) if pyplot is None else pyplot.figure(**options)
-    axes = list(figure.subplots(rows, columns, sharey=shared, squeeze=False).ravel())
+    return Sheet(**options) if pyplot is None else pyplot.figure(**options)
+
+
+def new_axes(count: int, *, shared: bool = True, each: tuple[float, float] | None = None) -> list[Axes]:
+    """`each` is the size of a panel, in inches."""
+    columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
+    rows = math.ceil(count / columns)
+    size = (6.4, 4.2) if count == 1 else (0.6 + 3.2 * columns, 0.7 + 2.6 * rows)
+    size = size if each is None else (each[0] * columns, each[1] * rows)
+    axes = list(new_figure(size).subplots(rows, columns, sharey=shared, squeeze=False).ravel())
     for unused in axes[count:]:
         unused.remove()
     return axes[:count]
@@ -90,6 +105,14 @@ def annotate(axes: list[Axes], text: str) -> None:
     before = axes[0].get_title("right")
     if (wrapped := literal(textwrap.fill(text, 90))) not in before:
         axes[0].set_title(f"{before}\n{wrapped}".strip(), loc="right", fontsize=8, color=GREY)
+
+
+def footnote(ax: Axes, text: str) -> None:
+    """State small print under one panel of several."""
+    if text:
+        place: dict[str, Any] = {"xycoords": ax.xaxis.label, "textcoords": "offset points", "va": "top"}
+        wrapped = literal(textwrap.fill(text, 58))
+        ax.annotate(wrapped, (0.5, 0), (0, -3), ha="center", fontsize=8, color=GREY, **place)
 
 
 def widen(ax: Axes) -> None:

@@ -1,25 +1,31 @@
-"""What a plot shows: its axis, a series for each class, and the values at which all else is held."""
+"""What a plot shows: a series for each class, and what becomes of every variable that is not on the axis.
+
+Such a variable is given by `at`, or follows the axis, as the weather follows the occasions, or divides the
+animals into classes, or is held at a typical value. That of a random effect may also be left out.
+"""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jcrr.analysis.plot import wording
+from jcrr.analysis.plot.axis import axis_of
+from jcrr.analysis.plot.holding import hold
+from jcrr.analysis.plot.random_effects import Effects, no_level
 from jcrr.analysis.plot.variables import Observed, Roles, named, observe
 from jcrr.errors import ModelError, suggest
 from jcrr.formulas.expressions import Expression
-from jcrr.formulas.values import Frame, as_factor, distinct, is_factor, level_name, level_names, members
+from jcrr.formulas.values import Frame, as_factor, distinct, is_factor, level_name, level_names
 from jcrr.model.model import Model
 
 MOST_SERIES = 8  # further factors are held at one level
 MOST_CURVES = 36  # the same, for the factors that a smooth's `by` or a move asks for
 CURVE_POINTS, SURFACE_POINTS = 201, 61
-NO_LEVEL = "\0"  # a level that the data lack has a random effect of 0
 
 
 @dataclass(frozen=True)
@@ -35,51 +41,75 @@ class Series:
     """On an axis of classes, that of each cell."""
     piece: np.ndarray | None = None
     """Where the rate jumps along x, the number of each cell's piece of the curve."""
+    scatter: pd.DataFrame | None = None
+    """The cells that show a random effect's levels about the curve."""
+
+
+class _Class(NamedTuple):
+    names: tuple[str, ...]
+    cell: dict[str, Any]
+    parts: list[tuple[Any, Observed]]
+    """Its data at each level of the axis. A curve has one part."""
 
 
 class Layout:
-    """`numbers` are the variables along the axes. Without them, `factor` is, or else nothing."""
+    """`numbers` are the variables along the axes. Without them, `factor` is, or else nothing.
 
-    def __init__(self, model: Model, rate: str, x: Any, at: Any) -> None:
+    With `focus`, only those variables make classes, and only their random effects are kept.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        rate: str,
+        x: Any,
+        at: Any,
+        random: bool | None = None,
+        focus: Collection[str] | None = None,
+    ) -> None:
         if rate not in model.predictors:
             raise ModelError(f"The model has no rate `{rate}`. {suggest(rate, model.predictors)}")
-        self.model = model
-        self.rate = rate
-        self.roles = Roles.of(model.predictors[rate])
-        self._moves = model.predictors[rate].parameter.move_variables
-        self.at = self._check_at(at)
-        self.numbers, self.factor = self._axis(self._choose_x() if x is None else x)
-        self.along = self.factor.variables if self.factor else self.numbers
-        self.random = self.factor is not None and bool(set(self.along) & set(self.roles.random))
-        if self.random:
-            self.roles = replace(
-                self.roles, variables=tuple(dict.fromkeys(self.roles.variables + self.roles.slopes))
-            )
-        self.following = [name for name in self.roles.variables if self._follows(name)]
-        fixed = set(self.along) & set(model.predictors[rate].fix_variables)
-        names = list(dict.fromkeys([*self.roles.variables, *self.along, *self.at]))
-        self.data = observe(model, rate, names, fixed=bool(fixed) or not model.predictors[rate].design.names)
+        self.model, self.rate, predictor = model, rate, model.predictors[rate]
+        self.roles = roles = Roles.of(predictor)
+        usable = [*roles.variables, *([] if random is False else [*roles.random, *roles.slopes])]
+        self.at = self._check_at(at, [*usable, *predictor.fix_variables])
+        self.axis = axis_of(model, rate, x, self.at)
+        (self.numbers, self.factor), self.along = self.axis, self.axis.variables
+        fixed = set(self.along) & set(predictor.fix_variables)
+        names = list(dict.fromkeys([*usable, *self.along, *self.at]))
+        self.data = observe(model, rate, names, fixed=bool(fixed) or not predictor.design.names)
         if not len(self.data):
             raise ModelError(f"`{rate}` has no cell in these data, so there is nothing to plot.")
         self.at = {name: [self._like(name, v) for v in values] for name, values in self.at.items()}
-        self.classes, self.held = self._divide()
-        self.series = [series for values in product(*self.at.values()) for series in self._series(values)]
+        self.effects = Effects.of(roles, self.data, self.axis, self.at, random, focus)
+        self.random = self.effects.in_estimates
+        self.variables = list(dict.fromkeys([*roles.variables, *self.effects.needed]))
+        self.following = [name for name in self.variables if self._follows(name)]
+        switches = [name for name in roles.numbers if self.data.count(named(name)) <= 2]
+        self._factors = list(dict.fromkeys([*roles.factors, *map(named, [*switches, *self.effects.kept])]))
+        self.classes = self._divide(focus)
+        self.series = self._series()
 
     @property
     def statement(self) -> str:
-        """The values at which the other variables are held."""
-        held = {**self.held, **{name: values[0] for name, values in self.at.items() if len(values) == 1}}
-        parts = [wording.of_value(name, value) for name, value in held.items()]
-        shown = {*self.along, *self.roles.variables} if self.random else ()
-        left = [name for name in self.roles.random if name not in shown]
-        return "; ".join(
-            ["at " + ", ".join(parts)] * bool(parts) + [f"no random effect of {', '.join(left)}"] * bool(left)
-        )
+        """What became of the variables that are not shown."""
+        shared = {each.name: each.values[0] for each in self.held if each.is_shared}
+        shared |= {name: values[0] for name, values in self.at.items() if len(values) == 1}
+        parts = [", ".join(wording.of_value(name, value) for name, value in shared.items())] * bool(shared)
+        parts += [each.in_words(self._part_names) for each in self.held if not each.is_shared]
+        parts[:1] = ["at " + part for part in parts[:1]]
+        own = [name for name in self.following if name.lower() not in map(str.lower, self.along)]
+        if own and self.factor:
+            parts.append(f"each {wording.of_factor(self.factor)} has its own {', '.join(own)}")
+        return "; ".join([*parts, *self.effects.in_words()])
 
-    def _check_at(self, at: Any) -> dict[str, list[Any]]:
+    def levels(self) -> list[Any]:
+        """The classes along the axis, in order."""
+        return [level for level, _ in self._parts(self.data)]
+
+    def _check_at(self, at: Any, known: list[str]) -> dict[str, list[Any]]:
         if at is not None and not isinstance(at, Mapping):
             raise ModelError(f'`at` maps variables to values, as in `at={{"sex": "female"}}`, not {at!r}.')
-        known = [*self.roles.variables, *self.model.predictors[self.rate].fix_variables]
         for name, values in (at or {}).items():
             if name not in known:
                 raise ModelError(
@@ -102,95 +132,65 @@ class Layout:
             pass
         raise ModelError(f"`at`: `{name}` is a number in the data, so it cannot be {given!r}.")
 
-    def _size(self, factor: Expression) -> int:
-        data = observe(
-            self.model, self.rate, list(dict.fromkeys([*factor.variables, *self._moves])), fixed=True
-        )
-        return len(_classes([factor], data))
-
-    def _choose_x(self) -> Any:
-        """A smooth's variables, or else a number, the factor with the most levels, or a random effect's."""
-        roles, taken = self.roles, set(self.at)
-        for names in sorted(roles.smooths, key=lambda names: len(names) < 2):
-            if free := [name for name in names if name not in taken]:
-                return free[:2]
-        numbers = [named(name) for name in roles.numbers if name not in taken]
-        if graded := [number for number in numbers if self._size(number) > 2]:
-            return graded[0].variables
-        factors = [factor for factor in roles.factors if not set(factor.variables) & {*taken, *self._moves}]
-        if factors or numbers:
-            return max([*factors, *numbers], key=self._size)
-        return next((name for name in [*roles.random, *self._moves[::-1]] if name not in taken), ())
-
-    def _axis(self, x: Any) -> tuple[tuple[str, ...], Expression | None]:
-        factors = {factor.text: factor for factor in self.roles.factors}
-        if isinstance(x, Expression):
-            return (), x
-        if isinstance(x, str) and x in factors and not set(factors[x].variables) & set(self.at):
-            return (), factors[x]
-        names = (x,) if isinstance(x, str) else tuple(x) if isinstance(x, Sequence) else (x,)
-        if not all(isinstance(name, str) for name in names) or len(names) not in {0, 1, 2} & {len({*names})}:
-            raise ModelError(f"`x` is a variable's name, or two names for a surface, not {x!r}.")
-        try:
-            self.model.variables.check(self.rate, names, self._moves)
-        except ModelError as error:
-            raise ModelError(str(error).replace(f"`{self.rate}` uses", "`x` is", 1)) from None
-        if both := set(names) & set(self.at):
-            raise ModelError(f"`{both.pop()}` is in both `x` and `at`. Take it out of one.")
-        kinds = [name for name in names if name in self._moves or is_factor(self.model.example(name))]
-        if kinds and len(names) == 2:
-            raise ModelError(f"A surface needs two numbers, and `{kinds[0]}` is a factor. Give `x` one name.")
-        if len(names) == 1 and (kinds or names[0] in ("trap", "first") or self._is_code(names[0])):
-            return (), named(names[0])
-        return names, None
-
-    def _is_code(self, name: str) -> bool:
-        """A number that stands for a level, so that nothing lies between its values."""
-        coded = {f"{function}({text})" for function in ("factor", "C") for text in (name, f"`{name}`")}
-        only_random = name in self.roles.random and name not in self.roles.variables
-        return only_random or any(factor.text in coded for factor in self.roles.factors)
-
     def _follows(self, name: str) -> bool:
-        """On an axis of occasions, the weather is that of each occasion."""
         if name in self.along or name in self.at or self.factor is None:
             return name in self.along
-        weather = self.model.variables.covariates.get(name) == "environment"
-        twins = {"Time": "time", "Age": "age", "Cohort": "cohort"}
-        return ("time" if weather else twins.get(name)) in self.along
+        return self.data.decides(self.factor, name)
 
-    def _divide(self) -> tuple[list[Expression], dict[str, Any]]:
-        """The factors that have a series for each class, and the typical value of every other variable."""
-        settled, data = {*self.following, *self.at}, self.data
-        switches = [named(name) for name in self.roles.numbers if len(pd.unique(data.frame[name])) <= 2]
-        open_ = [f for f in dict.fromkeys([*self.roles.factors, *switches]) if set(f.variables) - settled]
+    def _divide(self, focus: Collection[str] | None) -> list[Expression]:
+        """The factors that have a series for each class."""
+        settled, data, by = {*self.following, *self.at}, self.data, self.roles.by
+        open_ = [f for f in self._factors if set(f.variables) - settled]
+        open_ = [f for f in open_ if focus is None or set(f.variables) <= set(focus)]
         classes: list[Expression] = []
-        for factor in sorted(open_, key=lambda f: (f not in self.roles.by, len(_classes([f], data)))):
-            count = len(_classes([*classes, factor], data)) * math.prod(map(len, self.at.values()))
-            if count <= (MOST_CURVES if factor in self.roles.by else MOST_SERIES):
+        for factor in sorted(open_, key=lambda f: (f not in by, data.count(f))):
+            count = data.count(*classes, factor) * math.prod(map(len, self.at.values()))
+            if count <= (MOST_CURVES if factor in by or focus is not None else MOST_SERIES):
                 classes.append(factor)
-        settled |= {name for factor in classes for name in factor.variables}
-        others = [name for name in self.roles.variables if name not in settled]
-        return classes, {name: data.frame[name][data.typical(name)] for name in others}
+        return classes
 
-    def _series(self, values: tuple[Any, ...]) -> Iterator[Series]:
+    def _series(self) -> list[Series]:
+        dividing = {name for factor in self.classes for name in factor.variables}
+        free = [name for name in self.variables if name not in {*self.following, *self.at}]
+        own = [name for name in free if name in dividing]
+        classes = [each for values in product(*self.at.values()) for each in self._classes(values, own)]
+        parts = [(each.names, level, data) for each in classes for level, data in each.parts]
+        pool = self._matching({name: values[0] for name, values in self.at.items() if len(values) == 1})
+        self.held = hold([name for name in free if name not in own], pool, [data for *_, data in parts])
+        self._part_names = [
+            ", ".join([*names, *([wording.of_class(self.factor, level)] if self.factor else [])])
+            for names, level, _ in parts
+        ]
+        absent = {name: no_level(self.data.frame[name]) for name in self.effects.absent}
+        series, start = [], 0
+        for each in classes:
+            rows = slice(start, start := start + len(each.parts))
+            held = {x.name: x.values[start - 1] if self.numbers else x.values[rows] for x in self.held}
+            cell = {**(absent if self.random else {}), **held, **each.cell}
+            series.append(self._curve(each, cell, absent) if self.numbers else self._points(each, cell))
+        return series
+
+    def _classes(self, values: tuple[Any, ...], own: list[str]) -> Iterator[_Class]:
+        """For one choice of the values of `at`. `own` are the variables that make the classes."""
         at = dict(zip(self.at, values, strict=True))
         listed = [wording.of_value(name, value) for name, value in at.items() if len(self.at[name]) > 1]
-        data, given = self._matching(at), {**self.held, **at}
-        own = [name for name in self.roles.variables if name not in {*given, *self.following}]
-        for levels, rows in _classes(self.classes, data):
+        data = self._matching(at)
+        for levels, rows in data.classes(self.classes):
             part = data[rows]
-            names = list(map(wording.of_class, self.classes, levels))
             row = part.typical(own[0]) if own else 0
             cell = {name: part.frame[name][row] for name in own}
             stated = [wording.of_value(name, cell[name]) for name in own if name in self.roles.numbers]
-            names = list(dict.fromkeys([*names, *stated, *listed]))
-            draw = self._curve if self.numbers else self._points
-            yield draw(tuple(names), part, {**given, **cell})
+            names = dict.fromkeys([*map(wording.of_class, self.classes, levels), *stated, *listed])
+            yield _Class(tuple(names), {**at, **cell}, self._parts(part))
+
+    def _parts(self, data: Observed) -> list[tuple[Any, Observed]]:
+        found = data.classes([self.factor] if self.factor else [])
+        return [((*levels, "")[0], data[rows]) for levels, rows in found]
 
     def _matching(self, at: dict[str, Any]) -> Observed:
         """The data of the classes to which the values of `at` belong."""
         data = self.data
-        for factor in self.roles.factors:
+        for factor in self._factors:
             if set(factor.variables) <= set(at):
                 frame = {name: _column([at[name]], data.frame[name]) for name in factor.variables}
                 level = as_factor(factor.evaluate(frame, 1))[0]
@@ -198,42 +198,31 @@ class Layout:
                 data = data[same] if same.any() else data
         return data
 
-    def _points(self, names: tuple[str, ...], part: Observed, cell: dict[str, Any]) -> Series:
-        found = _classes([self.factor] if self.factor else [], part)
-        rows = [rows[part[rows].typical(self.along[0])] if self.along else 0 for _, rows in found]
-        columns = {name: np.asarray(part.frame[name][rows]) for name in [*self.following, *self.along]}
-        absent = {name: self._absent(name) for name in self.roles.random if self.random}
-        cells = pd.DataFrame({**absent, **cell, **columns}, index=range(len(rows)))
-        return Series(names, cells, np.zeros((0, 1)), [(*levels, "")[0] for levels, _ in found])
+    def _points(self, each: _Class, cell: dict[str, Any]) -> Series:
+        rows = [(part, part.typical(self.along[0]) if self.along else 0) for _, part in each.parts]
+        columns = {name: [p.frame[name][row] for p, row in rows] for name in [*self.following, *self.along]}
+        cells = pd.DataFrame({**cell, **columns}, index=range(len(rows)))
+        return Series(each.names, cells, np.zeros((0, 1)), [level for level, _ in each.parts])
 
-    def _absent(self, name: str) -> Any:
-        return NO_LEVEL if is_factor(self.model.example(name)) else np.pi * 1e15
-
-    def _curve(self, names: tuple[str, ...], part: Observed, cell: dict[str, Any]) -> Series:
+    def _curve(self, each: _Class, cell: dict[str, Any], absent: dict[str, Any]) -> Series:
+        ((_, part),) = each.parts
         if any(self.model.variables.is_individual(name) or name == "Age" for name in self.numbers):
             part = part.seen()
         rug = np.unique(np.column_stack([part.frame[name] for name in self.numbers]), axis=0)
         points = CURVE_POINTS if len(self.numbers) == 1 else SURFACE_POINTS
         axes = np.meshgrid(*(np.unique(np.linspace(x.min(), x.max(), points)) for x in rug.T))
-        columns = {name: axis.ravel() for name, axis in zip(self.numbers, axes, strict=True)}
+        columns = {name: self.effects.between(name, x) for name, x in zip(self.numbers, axes, strict=True)}
         cells = pd.DataFrame({**cell, **columns})
-        frame: Frame = {name: _column(cells[name], self.data.frame[name]) for name in cells}
+        known = [name for name in cells if name not in self.effects.absent]
+        frame: Frame = {name: _column(cells[name], self.data.frame[name]) for name in known}
         jumps = [as_factor(f.evaluate(frame, len(cells))).codes + 1 for f in self.roles.factors]
-        return Series(names, cells, rug, piece=distinct(jumps, len(cells))[0])
-
-    def levels(self) -> list[Any]:
-        """The classes along the axis, in order."""
-        return [(*levels, "")[0] for levels, _ in _classes([self.factor] if self.factor else [], self.data)]
+        scatter = None
+        if self.effects.scattered:
+            names = dict.fromkeys([*self.numbers, *self.effects.scattered])
+            levels = pd.DataFrame({name: part.frame[name] for name in names}).drop_duplicates()
+            scatter = pd.DataFrame({**absent, **cell, **{name: levels[name].to_numpy() for name in names}})
+        return Series(each.names, cells, rug, piece=distinct(jumps, len(cells))[0], scatter=scatter)
 
 
 def _column(values: Any, like: Any) -> Any:
     return pd.Categorical(values, dtype=like.dtype) if is_factor(like) else np.asarray(values, float)
-
-
-def _classes(factors: list[Expression], data: Observed) -> list[tuple[tuple[Any, ...], np.ndarray]]:
-    """Each combination of levels that the data have, in order, with its rows."""
-    values = [as_factor(factor.evaluate(data.frame, len(data))) for factor in factors]
-    index, first = distinct([value.codes.astype(int) + 1 for value in values], len(data))
-    groups = members(index)
-    order = np.lexsort([first, *(value.codes[first] for value in values[::-1])])
-    return [(tuple(value[first[at]] for value in values), groups[at]) for at in order]

@@ -11,7 +11,7 @@ from jcrr.analysis.plot.canvas import GREY
 from jcrr.analysis.plot.layout import Series
 from jcrr.results.intervals import BOUNDARY, FIXED, NOT_ESTIMABLE
 
-ESTIMATE, RUG = "jcrr-estimate", "jcrr-rug"
+ESTIMATE, RUG, LEVELS = "jcrr-estimate", "jcrr-rug", "jcrr-levels"
 MOST_TICKS = 1_500
 TOO_FAR = 0.12  # of the axes' lengths: a surface is not drawn further than this from the data
 MARKERS = {BOUNDARY: "^", FIXED: "x"}
@@ -70,6 +70,16 @@ def points(ax: Axes, x: np.ndarray, table: pd.DataFrame, pen: Pen, band: bool) -
                 x, _where(table, "estimate", note == kind), marker=marker, markerfacecolor="white", **style
             )
             _key(ax, kind, linestyle="", marker=marker, markerfacecolor="white")
+
+
+def scatter(ax: Axes, x: np.ndarray, table: pd.DataFrame, pen: Pen, band: bool) -> None:
+    """The levels of a random effect, lighter than the curve that is their mean."""
+    shown = table["note"].to_numpy() == ""
+    if band:
+        ends = (_where(table, end, shown) for end in ("lower", "upper"))
+        ax.vlines(x, *ends, color=pen.colour, linewidth=0.7, alpha=0.4)
+    style: dict[str, Any] = {"color": pen.colour, "linestyle": "", "markersize": 3.5, "alpha": 0.75}
+    ax.plot(x, _where(table, "estimate", shown), marker=pen.marker, gid=_tag(ax, LEVELS), **style)
 
 
 def _key(ax: Axes, note: str, **style: Any) -> None:

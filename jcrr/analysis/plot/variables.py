@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from keyword import iskeyword
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from jcrr.formulas.linear_design import variables_of
 from jcrr.formulas.smooths import Curve, Effects, Smooth
 from jcrr.formulas.steps import Steps
 from jcrr.formulas.terms import Parametric
-from jcrr.formulas.values import Frame, is_factor, take
+from jcrr.formulas.values import Frame, as_factor, distinct, is_factor, members, take
 from jcrr.model.model import Model
 from jcrr.model.predictor import Predictor, width_of
 
@@ -23,9 +24,15 @@ def named(variable: str) -> Expression:
     return Expression(variable if variable.isidentifier() and not iskeyword(variable) else f"`{variable}`")
 
 
+def is_plain(factor: Expression) -> bool:
+    """Each value of its variable is a level."""
+    spellings = [text for name in factor.variables for text in (name, f"`{name}`")]
+    return any(factor.text in (text, f"factor({text})", f"C({text})") for text in spellings)
+
+
 @dataclass(frozen=True)
 class Roles:
-    """Random effects play no part, except in the last two."""
+    """Random effects play no part, except in the last three."""
 
     variables: tuple[str, ...]
     factors: tuple[Expression, ...]
@@ -39,6 +46,8 @@ class Roles:
     """The variables whose levels have a random effect."""
     slopes: tuple[str, ...]
     """The other variables of the random effects."""
+    computed: tuple[str, ...]
+    """Those of `random` whose levels come from a calculation, so that no value stands for "none"."""
 
     @classmethod
     def of(cls, predictor: Predictor) -> "Roles":
@@ -60,7 +69,8 @@ class Roles:
         shapes = [
             term.shape for term in effects if isinstance(term, Smooth) and isinstance(term.shape, Effects)
         ]
-        random = [name for shape in shapes for factor in shape.levels.factors for name in factor.variables]
+        groupings = [factor for shape in shapes for factor in shape.levels.factors]
+        random = [name for factor in groupings for name in factor.variables]
         return cls(
             variables=tuple(predictor.variables_for(random=False)),
             factors=tuple(dict.fromkeys([*by, *factors])),
@@ -69,6 +79,7 @@ class Roles:
             smooths=tuple(dict.fromkeys(tuple(dict.fromkeys(names)) for names in smooths)),
             random=tuple(dict.fromkeys(random)),
             slopes=tuple(name for name in variables_of(effects) if name not in random),
+            computed=tuple(name for f in groupings if not is_plain(f) for name in f.variables),
         )
 
 
@@ -94,26 +105,62 @@ class Observed:
         value, weights = self.frame[name], self.animals + 1e-9
         if is_factor(value) and value.categories.dtype.kind not in "iuf" and name not in ("time", "cohort"):
             return int(np.argmax(value.codes == np.bincount(value.codes, weights).argmax()))
+        return self.quantile(name, 0.5)
+
+    def quantile(self, name: str, share: float) -> int:
+        """The row below which that share of the animals lie."""
+        value = self.frame[name]
         order = np.argsort(value.codes if is_factor(value) else value, kind="stable")
-        return int(order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)])
+        below = np.cumsum(self.animals[order] + 1e-9)
+        return int(order[np.searchsorted(below, share * below[-1])])
+
+    def classes(self, factors: list[Expression]) -> list[tuple[tuple[Any, ...], np.ndarray]]:
+        """Each combination of levels that the data have, in order, with its rows."""
+        values = [as_factor(factor.evaluate(self.frame, len(self))) for factor in factors]
+        index, first = distinct([value.codes.astype(int) + 1 for value in values], len(self))
+        groups = members(index)
+        order = np.lexsort([first, *(value.codes[first] for value in values[::-1])])
+        return [(tuple(value[first[at]] for value in values), groups[at]) for at in order]
+
+    def count(self, *factors: Expression) -> int:
+        codes = [as_factor(f.evaluate(self.frame, len(self))).codes.astype(int) + 1 for f in factors]
+        return len(distinct(codes, len(self))[1])
+
+    def decides(self, factor: Expression, name: str) -> bool:
+        """The variable differs between the factor's levels, and never within one."""
+        return self.count(named(name)) > 1 and self.count(factor, named(name)) == self.count(factor)
 
 
 def observe(model: Model, rate: str, names: list[str], *, fixed: bool) -> Observed:
     """Without `fixed`, the cells at which the rate is fixed are left out."""
-    cells, data = model.cells(rate), model.data
+    cells = model.cells(rate)
     cells = cells if fixed else cells.free()
     hidden = cells.hidden if "state" in cells.hidden and "state" in names else {}
     recorded_only = not hidden and set(cells.hidden) & set(names)
     steps = Steps.join(cells.known + ([] if recorded_only else cells.unknown))
+    steps, data = steps[_within_reach(steps)], steps.variables.data
     if len(steps) > MOST_STEPS:
         steps = steps[np.sort(np.random.default_rng(0).choice(len(steps), MOST_STEPS, replace=False))]
-    recovered = (data.events == DEAD).any(axis=1)
-    alive = recovered[steps.history] | (steps.interval <= data.last[steps.history])
     state = np.zeros(len(steps), int) if data.states is None else data.states[steps.history, steps.occasion]
     index, rows = steps.distinct([name for name in names if name not in hidden], state + 1)
-    animals = np.bincount(index, alive * data.counts[steps.history], len(rows)).repeat(width_of(hidden))
+    animals = np.bincount(index, _known_alive(steps) * data.counts[steps.history], len(rows))
+    animals = animals.repeat(width_of(hidden))
     frame = steps[rows].frame(names, hidden)
     if hidden:
         animals = animals * (frame["state"].codes == state[rows].repeat(width_of(hidden)))
     known = [value.codes >= 0 if is_factor(value) else ~np.isnan(value) for value in frame.values()]
     return Observed(frame, animals)[np.all([np.ones(len(animals), bool), *known], axis=0)]
+
+
+def _known_alive(steps: Steps) -> np.ndarray:
+    """At the start of each step."""
+    data = steps.variables.data
+    return (data.events == DEAD).any(axis=1)[steps.history] | (steps.interval <= data.last[steps.history])
+
+
+def _within_reach(steps: Steps) -> np.ndarray:
+    """The likelihood follows a lost animal to the end, through ages and years that nobody lived to see."""
+    alive, age = _known_alive(steps), steps.frame(["Age"])["Age"]
+    if not alive.any():
+        return ~alive
+    return (age <= age[alive].max()) & (steps.interval <= steps.interval[alive].max())

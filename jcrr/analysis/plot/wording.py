@@ -10,6 +10,8 @@ from jcrr.formulas.expressions import Expression
 from jcrr.formulas.values import level_name
 from jcrr.model.model import Model
 
+LABELS = re.compile(r"^(bins\(.*), labels=.*\)$")
+
 
 def literal(text: str) -> str:
     """Text that Matplotlib shows as it is: a dollar would start mathtext, and an underscore hide a label."""
@@ -26,19 +28,26 @@ def of_rate(model: Model, rate: str) -> str:
     return f"Survival per {unit.removesuffix('s')}" if parameter.compounds and unit else parameter.title
 
 
-def of_value(name: str, value: Any) -> str:
+def bare(value: Any) -> str:
     exact = not isinstance(value, float) or value.is_integer()
-    return f"{name} = {short(level_name(value)) if exact else format(value, '.4g')}"
+    return short(level_name(value)) if exact else format(value, ".4g")
+
+
+def of_value(name: str, value: Any) -> str:
+    return f"{name} = {bare(value)}"
 
 
 def of_factor(factor: Expression) -> str:
     """The title of an axis of classes."""
-    wrapped = re.fullmatch(r"(?:bins|factor|C|I)\((.*?)(?:, (?:\[.*\]|c\(.*\)|[-\d.e]+))?\)", factor.text)
+    text = LABELS.sub(r"\1)", factor.text)
+    wrapped = re.fullmatch(r"(?:bins|factor|C|I)\((.*?)(?:, (?:\[.*\]|c\(.*\)|[-\d.e]+))?\)", text)
     return (wrapped[1] if wrapped else factor.text).replace("`", "")
 
 
 def of_class(factor: Expression, level: Any, *, alone: bool = False) -> str:
     """A class with its variable's name, or `alone` under an axis that has the name."""
+    if LABELS.match(factor.text):
+        return short(level_name(level), 24 if alone else 48)
     name = of_factor(factor)
     ends = re.fullmatch(r"[\[(](.+),(.+)\)", str(level)) if factor.text.startswith("bins(") else None
     if isinstance(level, bool | np.bool_) and not alone:
