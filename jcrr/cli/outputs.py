@@ -2,8 +2,6 @@
 
 # ruff: noqa: RUF009  # Typer reads each option from its default
 
-import io
-import sys
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -29,11 +27,16 @@ class Outputs:
     save: str | None = of_output("FILE", "Keep the result, for jcrr.load, jcrr gof and jcrr simulate.")
     plot: str | None = of_output("FILE", "Draw a rate. The ending gives the format: .png, .pdf, .svg, ...")
     level: float = of_output("SHARE", "The coverage of the rates' intervals in files.", default=0.95)
-    rate: str | None = of_plot("NAME", "phi (the default), p, r, psi, a process's parameter, or scores.")
+    rate: str | None = of_plot(
+        "NAME", "phi (the default), p, r, psi or a process's parameter; or terms, checks or scores."
+    )
     x: str | None = of_plot("NAME", "The variable along the axis, or two for a surface.", "--x")
     at: list[str] | None = of_plot("NAME=VALUES", "Values for other variables: sex=female.", "--at")
     band: str = of_plot("KIND", "pointwise, simultaneous or none.", default="pointwise")
     panels: bool = of_plot(None, "A panel for each class.", "--panels", default=False)
+    random: bool | None = of_plot(
+        None, "Keep all random effects, or none. By default, those along the axis.", "--random/--no-random"
+    )
 
     def check(self, *inputs: str | None) -> None:
         paths = {f"--{name}": getattr(self, name) for name in ("report", "json", "csv", "save", "plot")}
@@ -46,9 +49,12 @@ class Outputs:
             raise JcrrError(f"--band cannot be `{self.band}`. {suggest(self.band, bands)}")
         if not 0 < self.level < 1:
             raise JcrrError(f"--level must be between 0 and 1, such as 0.95, not {self.level:g}.")
-        for name in ("rate", "x", "at") if self.plot is None and self.report is None else ():
-            if getattr(self, name):
-                raise JcrrError(f"--{name} describes a plot. Give --plot FILE too.")
+        if self._shaping and self.plot is None and self.report is None:
+            raise JcrrError(f"{self._shaping[0]} describes a plot. Give --plot FILE too.")
+        if self.rate == "checks" and len(self._shaping) > 1:
+            raise JcrrError(
+                f"--rate checks is of all the animals and the whole model. Leave out {self._shaping[1]}."
+            )
 
     def check_plot(self, models: list[Any], smoothing: str | None = None) -> None:
         """Before the fit. Of several models it is enough that one can be drawn, since it may be the best."""
@@ -57,17 +63,27 @@ class Outputs:
                 raise JcrrError(
                     "--rate scores needs a fit of smooths with --smoothing aic or --smoothing cv."
                 )
-        elif self.rate or self.x or self.at:
+        elif self._shaping and self.rate != "checks":
+            from jcrr.analysis.plot import terms
             from jcrr.analysis.plot.layout import Layout
 
             errors = []
             for model in models:
                 try:
-                    Layout(model, self.rate or "phi", **self._view)
+                    if self.rate == "terms":
+                        terms.views(model, **self._view)
+                    else:
+                        Layout(model, self.rate or next(iter(model.predictors)), **self._view)
                 except JcrrError as error:
                     errors.append(error)
             if len(errors) == len(models):
                 raise errors[0]
+
+    @property
+    def _shaping(self) -> list[str]:
+        """The flags that were given to say what the plot shows."""
+        flags = [f"--{name}" for name in ("rate", "x", "at") if getattr(self, name)]
+        return flags if self.random is None else [*flags, "--random" if self.random else "--no-random"]
 
     @property
     def _format(self) -> str:
@@ -77,7 +93,7 @@ class Outputs:
     def _view(self) -> dict[str, Any]:
         names = syntax.items(self.x)
         at = syntax.pairs("--at", self.at, "sex=female", syntax.items)
-        return {"x": names[0] if len(names) == 1 else names or None, "at": at}
+        return {"x": names[0] if len(names) == 1 else names or None, "at": at, "random": self.random}
 
     def show(self, *parts: Any) -> None:
         """Print, unless a script has asked for standard output."""
@@ -85,26 +101,21 @@ class Outputs:
             for part in parts:
                 console.say(console.current().reword_advice(f"{part}\n"))
 
-    def _picture(self, result: Any, kind: str, rate: str) -> bytes:
-        view = self._view if rate == (self.rate or "phi") and rate != "scores" else {}
-        draw = partial(
-            jcrr.plot,
-            unbootstrapped(result) if rate == "scores" else result,
-            rate,
-            level=self.level,
-            band=None if self.band == "none" else self.band,
-            panels=self.panels,
-        )
+    @property
+    def _band(self) -> str | None:
+        return None if self.band == "none" else self.band
+
+    def _figure(self, result: Any) -> Any:
+        if self.rate == "scores":
+            return jcrr.plot(unbootstrapped(result), self.rate)
+        draw = partial(jcrr.plot, result, self.rate, level=self.level, band=self._band, panels=self.panels)
         try:
-            figure = draw(**view)
+            return draw(**self._view)
         except JcrrError as error:
             # Only some of several models had the variables that were asked for, and the best is not one.
-            figure = draw()
+            figure = draw(random=self.random)
             console.current().warn(f"The plot ignores --x and --at. {error}")
-        figure.savefig(image := io.BytesIO(), format=kind, dpi=200)
-        if pyplot := sys.modules.get("matplotlib.pyplot"):
-            pyplot.close(figure)
-        return image.getvalue()
+            return figure
 
     def write(self, result: Any, run: dict[str, Any], ranking: Any = None) -> None:
         """The saved result comes first, since all else can be made from it."""
@@ -121,10 +132,14 @@ class Outputs:
 
             files.write(self.csv, safe_csv(stacked(rates(result, self.level))))
         if self.plot is not None:
-            files.write(self.plot, self._picture(result, self._format, self.rate or "phi"))
+            from jcrr.cli.pictures import as_bytes
+
+            files.write(self.plot, as_bytes(self._figure(result), self._format))
         if self.report is not None:
+            from jcrr.cli.pictures import Pictures
             from jcrr.cli.report import page
 
-            files.write(
-                self.report, page(result, ranking, self.level, partial(self._picture, result, "png"), run)
-            )
+            # The report has the terms, the checks and the scores in any case.
+            is_extra = (self._shaping or self.panels) and self.rate in (None, *result.model.predictors)
+            pictures = Pictures(result, self.level, self._band, self._figure(result) if is_extra else None)
+            files.write(self.report, page(result, ranking, self.level, pictures, run))

@@ -1,12 +1,11 @@
 """One HTML page that holds an analysis, with nothing to fetch."""
 
-import base64
 import platform
 from collections.abc import Callable, Iterator
 from datetime import datetime
+from functools import partial
 from importlib import metadata, resources
-from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -15,62 +14,45 @@ import pandas as pd
 import jcrr
 from jcrr.analysis.plot import wording
 from jcrr.cli import console, export
+from jcrr.cli.pictures import Image, Pictures
 from jcrr.cli.reading import unbootstrapped
-from jcrr.display import CRITERIA, chance, figure
-from jcrr.errors import JcrrError
-from jcrr.formulas.values import level_name
+from jcrr.cli.report_tables import table
+from jcrr.errors import DataError, JcrrError
 from jcrr.results import summary
+from jcrr.results.intervals import RESULTS
 
-MOST_ROWS = 400
 PACKAGES = ("jax", "numpy", "pandas", "scipy", "formulaic", "optax", "numpyro", "matplotlib")
-TITLES = CRITERIA | {
-    "loglik": "log-likelihood",
-    "c_hat": "c-hat",
-    "r_hat": "R-hat",
-    "ess": "ESS",
-    "se": "SE",
-    "sd": "SD",
-    "chosen_by": "chosen by",
-}
 
 
-class Table(NamedTuple):
-    columns: list[str]
-    numeric: list[bool]
-    rows: list[list[str]]
-    omitted: int
-
-
-def page(
-    result: Any, ranking: Any, level: float, picture: Callable[[str], bytes], run: dict[str, Any]
-) -> str:
-    """`picture` draws a rate as a PNG."""
-    model = result.model
-    fit = unbootstrapped(result)
-    session = console.current()
-    kind, tables = export.kind_of(result), export.rates(result, level)
-    has_criteria = kind == "posterior" and not result.prior_only
-    smoothing = fit.smoothing.dropna(axis=1, how="all")
+def page(result: Any, ranking: Any, level: float, pictures: Pictures, run: dict[str, Any]) -> str:
+    model, fit, session = result.model, unbootstrapped(result), console.current()
+    kind, prior_only = export.kind_of(result), getattr(fit, "prior_only", False)
+    estimates, smoothing = _estimates(result, level), fit.smoothing.dropna(axis=1, how="all")
+    constant = [name for name in estimates if not model.predictors[name].variables]
+    terms = getattr(fit, "terms", pd.DataFrame())
+    notes = {note for each in (*estimates.values(), terms, result.coef) for note in each.get("note", ())}
+    candidates = [fit] if ranking is None else list(ranking.fits.values())
     context = {
         "kind": kind,
         "data": model.data,
         "heading": summary.heading(model)[1:],
-        "gof": _goodness(fit, list(ranking.fits.values()) if ranking is not None else [fit], run),
-        "ranking": None if ranking is None else _table(pd.DataFrame(ranking), "model"),
-        "figures": _table(_figures(result)),
-        "converged": fit.converged or getattr(fit, "prior_only", False),
+        "ranking": None if ranking is None else table(pd.DataFrame(ranking), "model"),
+        "figures": table(_figures(result)),
+        "converged": fit.converged or prior_only,
         "priors": getattr(result, "priors", ()),
-        "criteria": _table(result.criteria, "") if has_criteria else None,
-        "coefficients": _table(summary.parametric(model, summary.blanked(result.coef)), ""),
-        "smoothing": _table(smoothing, "") if len(smoothing) else None,
+        "criteria": table(result.criteria, "") if kind == "posterior" and not prior_only else None,
+        "terms": table(terms, "term") if len(terms) else None,
+        "smoothing": table(smoothing, "term") if len(smoothing) else None,
         "level": f"{100 * level:g}%",
-        "rates": list(_rates(result, tables, picture)),
-        "scores": None if getattr(fit, "scores", None) is None else _embedded(picture("scores")),
-        "legend": [
-            text
-            for note, text in summary.LEGEND.items()
-            if any(note in {*t["note"]} for t in tables.values())
-        ],
+        "band": pictures.band,
+        "asked_for": pictures.asked_for(),
+        "rates": [_rate(model, name, estimates, pictures) for name in estimates if name not in constant],
+        "constants": _constants(model, {name: estimates[name] for name in constant}),
+        "legend": [text for note, text in summary.LEGEND.items() if note in notes],
+        "gof": _goodness(fit, candidates, run),
+        "checks": [] if prior_only else _drawn(pictures.of_checks, "the checks of fit"),
+        "coefficients": table(summary.parametric(model, summary.blanked(result.coef)), "coefficient"),
+        "scores": pictures.of_scores(),
         "warnings": session.warnings,
         "command": session.command,
         "versions": ", ".join(_versions()),
@@ -87,85 +69,69 @@ def _figures(result: Any) -> pd.DataFrame:
     return pd.DataFrame([figures]).drop(columns=idle, errors="ignore")
 
 
+def _estimates(result: Any, level: float) -> dict[str, pd.DataFrame]:
+    """A row for each class where a rate has few, as in the summary, and else for each cell."""
+    by_class = dict(summary.rate_tables(result.model, partial(result.predict, level=level)))
+    return export.rates(result, level) | {name: summary.blanked(each) for name, each in by_class.items()}
+
+
+def _rate(model: Any, name: str, estimates: dict[str, pd.DataFrame], pictures: Pictures) -> dict[str, Any]:
+    return {
+        "name": name,
+        "title": wording.of_rate(model, name),
+        "images": _drawn(partial(pictures.of_terms, name), f"the plots of `{name}`"),
+        "table": None if export.is_curved(model, name) else table(estimates[name]),
+    }
+
+
+def _constants(model: Any, estimates: dict[str, pd.DataFrame]) -> Any:
+    if not estimates:
+        return None
+    titles = [f"{wording.of_rate(model, name)} ({name})" for name in estimates]
+    return table(pd.concat([each[RESULTS] for each in estimates.values()]).set_axis(titles), "")
+
+
+def _drawn(draw: Callable[[], list[Image]], what: str) -> list[Image]:
+    """A plot that cannot be drawn must not cost the user the report of a long fit."""
+    try:
+        return draw()
+    except JcrrError as error:
+        console.current().warn(f"The report lacks {what}. {error}")
+        return []
+
+
 def _goodness(fit: Any, candidates: list[Any], run: dict[str, Any]) -> dict[str, Any]:
     """U-CARE's tests, within the groups that the models tell apart; where they do not hold, simulation."""
     data, session = fit.model.data, console.current()
-    used = {name for each in candidates for rate in each.model.predictors.values() for name in rate.variables}
+    used = {name for each in candidates for name in each.model.used_variables}
     by = [
         name
         for name, x in data.static.items()
         if name in used and x.dtype == "category" and x.nunique() <= 12
     ]
-    tabular = data.has_recaptures and len(data.state_names) < 2
-    if not tabular and getattr(fit, "prior_only", False):
-        return {"title": "Draws from the prior alone are not tested.", "tables": [], "lines": []}
+    nothing: dict[str, Any] = {"tables": [], "lines": [], "of_data": False}
+    test: Any
     try:
-        test: Any = jcrr.gof(data, by) if tabular else jcrr.gof(fit, by, **run)
-    except JcrrError as error:
-        return {"title": f"No test could be made. {error}", "tables": [], "lines": []}
+        test, of_data = jcrr.gof(data, by), True
+    except DataError:
+        if getattr(fit, "prior_only", False):
+            return nothing | {"title": "Draws from the prior alone are not tested."}
+        try:
+            test, of_data = jcrr.gof(fit, by, **run), False
+        except JcrrError as error:
+            return nothing | {"title": f"No test could be made. {error}"}
     tables = [test.tests]
-    if tabular:
+    if of_data:
         total = pd.DataFrame([test.total], ["Total"])
-        names = {"trap": "trap dependence"}
-        tables = [pd.concat([test.tests, total]), test.signed.rename(index=names)]
+        tables = [pd.concat([test.tests, total]), test.signed.rename(index={"trap": "trap dependence"})]
     lines = [f"c-hat = {test.c_hat:.3f}"] * bool(np.isfinite(test.c_hat)) + [*getattr(test, "notes", ())]
+    lines.append(test.advice_for(fit.model) if of_data else test.advice)
     return {
         "title": test.summary().splitlines()[0] + ".",
-        "tables": [_table(table, "test") for table in tables],
-        "lines": [session.reword(line) for line in [*lines, test.advice]],
+        "tables": [table(each, "test") for each in tables],
+        "lines": list(map(session.reword, lines)),
+        "of_data": of_data,
     }
-
-
-def _rates(
-    result: Any, tables: dict[str, pd.DataFrame], picture: Callable[[str], bytes]
-) -> Iterator[dict[str, Any]]:
-    for name, table in tables.items():
-        varies = len(table) > 1
-        yield {
-            "name": name,
-            "title": wording.of_rate(result.model, name),
-            "image": _embedded(picture(name)) if varies else None,
-            "table": None if export.is_curved(result.model, name) else _table(table),
-        }
-
-
-def _embedded(image: bytes) -> str:
-    return "data:image/png;base64," + base64.b64encode(image).decode()
-
-
-def _table(frame: pd.DataFrame, index: str | None = None) -> Table:
-    """`index` is the title of the rows' names, if they are shown."""
-    frame = summary.without_empty_notes(frame)
-    shown = frame.iloc[:MOST_ROWS]
-    variables = list(frame).index("estimate") if "estimate" in frame else 0
-    names = [str(name) for name in frame]
-    numeric = [dtype.kind in "iuf" for dtype in frame.dtypes]
-    columns = [
-        [level_name(x) if at < variables else _cell(names[at], x) for x in shown.iloc[:, at]]
-        for at in range(len(names))
-    ]
-    names = [name if at < variables else TITLES.get(name, name) for at, name in enumerate(names)]
-    if index is not None:
-        names = [index, *names]
-        numeric = [False, *numeric]
-        columns = [list(map(str, shown.index)), *columns]
-    return Table(names, numeric, [list(row) for row in zip(*columns, strict=True)], len(frame) - len(shown))
-
-
-def _cell(column: str, value: Any) -> str:
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if not isinstance(value, Real):
-        return str(value)
-    if np.isnan(number := float(value)):
-        return "\N{EN DASH}"
-    if isinstance(value, int | np.integer) or column in ("ess", "df"):
-        return f"{number:.0f}"
-    if column in ("p", "weight"):
-        return chance(number)
-    if column in ("estimate", "se", "lower", "upper", "sd", "sp"):
-        return figure(number)
-    return f"{number:.2f}" if column == "edf" else f"{number:.3f}"
 
 
 def _versions() -> Iterator[str]:

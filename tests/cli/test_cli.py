@@ -250,7 +250,7 @@ def test_the_report_is_whole_and_escaped(run, data):
         jcrr.fit(jcrr.Model(data, phi="~ site + mass", p="~ site")),
     )
     assert not page.tags & {"script", "link"} and set(LEVELS) <= set(page.texts)
-    assert len(page.sources) == 2 and all(each.startswith("data:image/png") for each in page.sources)
+    assert len(page.sources) == 6 and all(each.startswith("data:image/png") for each in page.sources)
     assert {f"{best.aicc:.3f}", f"{jcrr.gof(data, 'site').total.statistic:.3f}", f"jcrr {REPORT}"} <= {
         *page.texts
     }

@@ -77,7 +77,7 @@ def _counts(found: dict[int, np.ndarray], outcomes: list[str], unit: float | Non
     codes, table = codes[rows], table[rows][..., columns]
     kept = len(codes)
     if unit is not None and kept:
-        kept = max(np.count_nonzero(np.cumsum(table[::-1, 1].sum(axis=1)) >= FEWEST), 1)
+        kept = max(int(np.sum(np.cumsum(table[::-1, 1].sum(axis=1)) >= FEWEST)), 1)
         table = np.add.reduceat(table, np.arange(kept))
     names = [name for name, used in zip(outcomes, columns, strict=True) if used]
     return Counts(codes[:kept] * (unit or 1), kept < len(codes), names, *table.swapaxes(0, 1))

@@ -1,7 +1,7 @@
 """Goodness of fit of any model, against data simulated from it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from jcrr.analysis.gof.advice import LEVEL, SEVERE
 from jcrr.analysis.gof.discrepancy import Discrepancy
+from jcrr.analysis.gof.remedies import Remedies
 from jcrr.analysis.gof.ucare import printed
 from jcrr.arguments import check_count
 from jcrr.display import Summarised, failures_in_words
@@ -34,6 +35,7 @@ class SimulatedTest(Summarised):
     predictive: bool
     by: tuple[str, ...]
     prior_only: bool = False
+    _remedies: Remedies = field(default_factory=Remedies)
 
     @property
     def failed(self) -> int:
@@ -66,7 +68,7 @@ class SimulatedTest(Summarised):
         tests = self._p(max(statistic / expected, 1) if self.p < LEVEL else 1).iloc[1:]
         if tests.min() * len(tests) < LEVEL:  # Bonferroni's bound
             name = str(tests.idxmin()).removeprefix("by ")
-            return f"The model misses the effect of `{name}`: try `s({name})`, or add it to another rate."
+            return f"The model misses the effect of `{name}`: {self._remedies.for_covariate(name)}."
         if np.isnan(self.p):
             return "The model has a parameter for every cell, so these data say nothing about its fit."
         if LEVEL * (len(self.failures) - self.failed + 1) <= 1:
@@ -77,7 +79,7 @@ class SimulatedTest(Summarised):
             return "The data are further from the model than its own simulations: try a more general model."
         if self.c_hat <= SEVERE:
             return f"The test shows lack of fit: if no more general model passes, use c_hat={self.c_hat:.2f}."
-        return "The c-hat is too large for overdispersion alone: look for effects of time, age or group."
+        return f"The c-hat is too large for overdispersion alone: {self._remedies.for_structure()}."
 
     def _p(self, inflation: float = 1) -> pd.Series:
         reached = (inflation * self.simulated >= self.observed).sum()
@@ -115,7 +117,8 @@ def by_simulation(
     if any(failures):
         warn(failures_in_words(failures))
     observed, simulated = (pd.DataFrame(np.array(each), columns=discrepancy.names) for each in figures)
-    return SimulatedTest(observed, simulated, failures, predictive, by, predictive and result.prior_only)
+    prior_only = predictive and result.prior_only
+    return SimulatedTest(observed, simulated, failures, predictive, by, prior_only, Remedies.of(result.model))
 
 
 def _refitted(fit: Fit, discrepancy: Discrepancy, replicates: int, seed: int) -> Iterator[Pair]:

@@ -95,7 +95,7 @@ def _counts(
     upper.set_ylim(bottom=0)
     _chance_band(lower, reach)
     canvas.dress(upper, title, "Encounters")
-    canvas.dress(lower, title, "(Observed \N{MINUS SIGN} expected) / SD")
+    canvas.dress(lower, title, "Difference in SDs")
     for ax in (upper, lower):
         ax.xaxis.set_major_locator(MaxNLocator(4 if is_dated else 7, integer=bool(np.all(x % 1 == 0))))
         ax.ticklabel_format(axis="x", useOffset=False, style="plain")

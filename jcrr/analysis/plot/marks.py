@@ -76,8 +76,8 @@ def scatter(ax: Axes, x: np.ndarray, table: pd.DataFrame, pen: Pen, band: bool) 
     """The levels of a random effect, lighter than the curve that is their mean."""
     shown = table["note"].to_numpy() == ""
     if band:
-        ends = (_where(table, end, shown) for end in ("lower", "upper"))
-        ax.vlines(x, *ends, color=pen.colour, linewidth=0.7, alpha=0.4)
+        lower, upper = (_where(table, end, shown) for end in ("lower", "upper"))
+        ax.vlines(x, lower, upper, color=pen.colour, linewidth=0.7, alpha=0.4)
     style: dict[str, Any] = {"color": pen.colour, "linestyle": "", "markersize": 3.5, "alpha": 0.75}
     ax.plot(x, _where(table, "estimate", shown), marker=pen.marker, gid=_tag(ax, LEVELS), **style)
 

@@ -86,5 +86,5 @@ def _varies(data: Observed, axis: Axis, name: str) -> bool:
     if len(axis.numbers) != 1 or data.count(named(name), number := named(axis.numbers[0])) > MOST_SCATTERED:
         return False
     in_order = as_factor(data.frame[name]).codes[np.argsort(data.frame[axis.numbers[0]], kind="stable")]
-    has_stretches = np.count_nonzero(np.diff(in_order)) < data.count(named(name))
+    has_stretches = int(np.count_nonzero(np.diff(in_order))) < data.count(named(name))
     return data.decides(named(name), axis.numbers[0]) or (has_stretches and data.decides(number, name))

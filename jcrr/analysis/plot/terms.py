@@ -1,7 +1,7 @@
 """Every term of a model: a panel with the rate against the term's own variables, and all else held."""
 
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
@@ -13,7 +13,7 @@ from jcrr.analysis.plot.variables import is_plain, named
 from jcrr.errors import ModelError, suggest
 from jcrr.formulas.expressions import Expression
 from jcrr.formulas.smooths import Curve, Smooth
-from jcrr.formulas.terms import Parametric, Term
+from jcrr.formulas.terms import Parametric, Term, is_factorial
 from jcrr.formulas.values import is_factor
 from jcrr.model.model import Model
 
@@ -51,7 +51,8 @@ def of_rate(model: Model, rate: str, at: Any = None, random: bool | None = None)
     groups: dict[tuple[Axis, bool], list[Term]] = {}
     for term in predictor.design.terms:
         if term.variables and term.names and not (term.random and random is False):
-            groups.setdefault((_axis(model, rate, term), term.random), []).append(term)
+            axis = _axis(model, rate, _widest(term, predictor.design.terms))
+            groups.setdefault((axis, term.random), []).append(term)
     for (axis, is_random), terms in groups.items():
         # A factor's own effect depends on the others with which it interacts.
         related = [t for t in predictor.design.systematic if set(t.variables) & set(axis.variables)]
@@ -67,6 +68,15 @@ def of_rate(model: Model, rate: str, at: Any = None, random: bool | None = None)
             layout = Layout(model, rate, axis.numbers[0], given, kept, focus)
         labels = dict.fromkeys(map(_label, terms))
         yield View(", ".join(f"{rate}[{label}]" for label in labels), layout)
+
+
+def _widest(term: Term, terms: Sequence[Term]) -> Term:
+    """The panel of `sex:time` shows `sex` and `time` too."""
+    if not is_factorial(term):
+        return term
+    own = set(term.levels.factors)
+    wider = [other for other in terms if is_factorial(other) and own <= set(other.levels.factors)]
+    return max(wider, key=lambda other: len(other.levels.factors))
 
 
 def _label(term: Term) -> str:

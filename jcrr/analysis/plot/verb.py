@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from jcrr.analysis.plot import canvas, checks, rates, scores, terms
 from jcrr.analysis.plot.layout import Layout
 from jcrr.arguments import refusal_of
-from jcrr.errors import ModelError
+from jcrr.errors import ModelError, suggest
 
 
 def plot(
@@ -57,7 +57,9 @@ def plot(
         rate = next(iter(result.model.predictors))
     style = rates.Style(level, band, rug, panels, label, color)
     random = None if random is None else bool(random)
-    if rate in result.model.predictors or rate not in ("terms", "checks", "scores"):
+    if rate not in (choices := [*result.model.predictors, "terms", "checks", "scores"]):
+        raise ModelError(f"The model has no rate `{rate}`. {suggest(rate, choices)}")
+    if rate in result.model.predictors:
         first = rates.draw(result, Layout(result.model, rate, x, at, random), axes, style)
     elif rate == "scores":
         first = scores.draw(result, axes, label, color)
