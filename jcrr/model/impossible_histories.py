@@ -17,4 +17,7 @@ def refuse_impossible(data: Encounters, family: BoundFamily, log_histories: np.n
         animal = describe_history(data, history) + (
             f" ({spell(data, history)})" if data.ids is not None else ""
         )
-        raise ModelError(f"Under this model {animal} has probability 0{others}. {family.if_impossible}")
+        advice = family.if_impossible
+        if data.coding == "ld" and data.states is None:
+            advice = f'If 00 means not followed, read the data with coding="known-fate". Otherwise: {advice}'
+        raise ModelError(f"Under this model {animal} has probability 0{others}. {advice}")

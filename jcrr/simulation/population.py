@@ -133,7 +133,7 @@ def population_of(model: Model, theta: np.ndarray, data: Encounters | None = Non
         rates=rates_of(model, theta),
         process=process,
         grid=model.grid,
-        removal=removal,
+        removal=0 * removal if model.family.own_censoring else removal,
         recording=share(recorded, 1.0),
         first_recorded=recorded[every, data.first],
         merged=process is None and (is_array(data) or data.counts.max() > 1),
@@ -155,6 +155,8 @@ def _carried_forward(data: Encounters, model: Model) -> Encounters:
     varying = dict(data.varying)
     notes = []
     for name in sorted(model.used_variables & set(varying) - {process and process.name}):
+        if not model.variables.is_individual(name):
+            continue
         missing = pd.isna(varying[name])
         latest = np.maximum.accumulate(np.where(missing, 0, np.arange(data.n_occasions)), axis=1)
         varying[name] = np.take_along_axis(varying[name], latest, axis=1)

@@ -81,6 +81,9 @@ def live(population: Population, rng: np.random.Generator) -> tuple[Encounters, 
         removed[caught] = rng.random(len(caught)) < population.removal[t + 1]
         now = now[~(removed[now] | is_recovery[events[now, t + 1]] | is_silent[state[now]])]
 
+    if family.own_censoring:
+        events = family.as_watched(data, events, rng)
+        states[~np.logical_or.accumulate(events[:, ::-1] != unseen, axis=1)[:, ::-1]] = -1
     alive = np.append(is_alive, False)[states]
     result, history = _as_data(population, source, events, removed)
     if process is not None and values is not None:

@@ -63,6 +63,9 @@ def test_a_column_of_the_occasion_is_known_for_missed_animals(captures):
     one, other = (fitted(each, phi="~ factor(season)", p="~ season") for each in (data, joined))
     assert one.loglik == pytest.approx(other.loglik, abs=1e-8) and "season" in data.varying
     pd.testing.assert_frame_equal(one.predict("phi"), other.predict("phi"))
+    simulated = jcrr.simulate(one, seed=1)
+    assert (simulated.varying["season"] == seasons).all()
+    np.testing.assert_array_equal(simulated.events, jcrr.simulate(other, seed=1).events)
 
 
 def test_a_measurement_of_one_animal_at_a_time_stays_the_animals():

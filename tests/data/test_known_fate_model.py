@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from reading_aids import FAULTS, read
+from reading_aids import FAULTS, advised, read
 from scipy.special import expit
 
 import jcrr
@@ -92,6 +92,36 @@ def test_results_and_simulated_nests_are_stored(fit, tmp_path):
     assert jcrr.read(tmp_path / "nests.inp").equals(simulated)
     assert simulated.first.tolist() == fit.model.data.first.tolist()
     assert jcrr.plot(fit).axes[0].get_ylabel() == "Survival per day"
+
+
+def test_known_fates_read_as_live_dead_pairs_are_refused_with_the_right_coding():
+    with pytest.raises(ModelError) as refusal:
+        jcrr.fit(jcrr.Model(jcrr.read(FAULTS / "collars.inp", coding="ld"), p=1, r=1))
+    assert advised(refusal.value, "coding") == ["known-fate"]
+
+
+def test_simulated_animals_keep_their_censoring():
+    histories = ["10001010", "00101000", "10100000", "10101010"]
+    fit = jcrr.fit(jcrr.Model(jcrr.read({"ch": [*histories * 10, "10101011"]}, coding="known-fate")))
+    for seed in range(5):
+        simulated = jcrr.simulate(fit, seed=seed).to_frame()["ch"]
+        for real, own in zip(histories * 10, simulated, strict=False):
+            assert own == real or real.startswith(own.rstrip("0")[:-1] + "0")
+
+
+def test_simulated_nests_are_watched_like_the_real_ones(nests, fit):
+    def figures(frame):
+        exposure = (frame["LastPresent"] - frame["FirstFound"]).mean()
+        return exposure, frame["Fate"].mean(), (frame["LastChecked"] - frame["LastPresent"]).mean()
+
+    simulated = [jcrr.simulate(fit, seed=seed).to_frame() for seed in range(30)]
+    each = np.array([figures(frame) for frame in simulated])
+    assert (abs(each.mean(axis=0) - figures(nests)) < 2 * each.std(axis=0)).all()
+    assert (
+        max((frame["AgeFound"] + frame["LastChecked"] - frame["FirstFound"]).max() for frame in simulated)
+        == 25
+    )
+    assert jcrr.gof(fit, replicates=40, seed=1).p > 0.025
 
 
 def test_nothing_is_missed_so_nothing_is_trap_happy():

@@ -42,6 +42,8 @@ class BoundFamily(ABC):
         "correct the history."
     )
     """What to tell a user whose data have a history with probability 0."""
+    own_censoring = False
+    """Simulated animals leave the study as `as_watched` says, and not by random losses on capture."""
     detection: str | None = None
     """A parameter that, where it is fixed at 1, makes it certain that an unseen animal is dead."""
 
@@ -120,6 +122,10 @@ class BoundFamily(ABC):
     def unobserved_if(self) -> tuple[str, ...]:
         """The masks of the data that must all hold at an occasion for nothing to be seen there."""
         return ("unsampled", "unsearched") if RECOVERY_EVENT in self.events else ("unsampled",)
+
+    def as_watched(self, data: Encounters, codes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """With `own_censoring`: what the study would have recorded of simulated events [animal, occasion]."""
+        return codes
 
     def event_of(self, state: str) -> str:
         """The event that a state of the data stands for."""

@@ -9,6 +9,7 @@ import numpy as np
 from jcrr.data.encounters import DEAD, Encounters
 from jcrr.errors import ModelError
 from jcrr.model.families.family import ONLY_EVENT, RECOVERY_EVENT, UNSEEN_EVENT, BoundFamily
+from jcrr.model.families.watching import as_watched
 from jcrr.model.parameters import MOVE, START, Parameter
 
 
@@ -22,6 +23,7 @@ class KnownFate(BoundFamily):
     states = ("alive", "dead")
     events = (UNSEEN_EVENT, ONLY_EVENT, RECOVERY_EVENT)
     shown_states = ()
+    own_censoring = True
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -39,6 +41,9 @@ class KnownFate(BoundFamily):
 
     def unnoticed(self, unsampled: np.ndarray, unsearched: np.ndarray) -> np.ndarray:
         return super().unnoticed(unsampled, unsampled | unsearched)
+
+    def as_watched(self, data: Encounters, codes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return as_watched(data, codes, rng)
 
     def crude(self, data: Encounters) -> dict[str, float]:
         """Mayfield's estimate."""
