@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
+from jcrr.display import printable
+
 
 class JcrrError(Exception):
     """The base of every error that a user can put right."""
@@ -35,7 +37,7 @@ def warn(message: str) -> None:
         frame.f_code.co_filename.startswith(package) or frame.f_globals.get("__name__") == "contextlib"
     ):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, JcrrWarning, stacklevel=level)
+    warnings.warn(printable(message), JcrrWarning, stacklevel=level)
 
 
 def suggest(name: object, choices: Iterable[object]) -> str:

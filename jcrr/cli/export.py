@@ -47,9 +47,6 @@ def result_type(result: Any) -> str:
     return type(result).__name__.lower()
 
 
-kind_of = result_type  # as the report calls it
-
-
 def figures(result: Any) -> dict[str, Any]:
     kind = result_type(result)
     if kind == "posterior":

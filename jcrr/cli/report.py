@@ -26,7 +26,7 @@ PACKAGES = ("jax", "numpy", "pandas", "scipy", "formulaic", "optax", "numpyro", 
 
 def page(result: Any, ranking: Any, level: float, pictures: Pictures, run: dict[str, Any]) -> str:
     model, fit, session = result.model, unbootstrapped(result), console.current()
-    kind, prior_only = export.kind_of(result), getattr(fit, "prior_only", False)
+    kind, prior_only = export.result_type(result), getattr(fit, "prior_only", False)
     estimates, smoothing = _estimates(result, level), fit.smoothing.dropna(axis=1, how="all")
     constant = [name for name in estimates if not model.predictors[name].variables]
     terms = getattr(fit, "terms", pd.DataFrame())

@@ -83,7 +83,6 @@ def test_a_plot_appears_once_with_pyplot_or_without(cell):
     assert pictures(cell("jcrr.plot(fit, 'p');")) == 1
 
 
-@pytest.mark.xfail(strict=True, reason="pyplot shows the figure again when the cell ends")
 def test_a_plot_that_is_the_cells_value_appears_once_with_pyplot(cell):
     assert pictures(cell("import matplotlib.pyplot as plt; jcrr.plot(fit)")) == 1
 

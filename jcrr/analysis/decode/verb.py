@@ -9,6 +9,7 @@ import pandas as pd
 from jcrr.analysis.decode import grid_quantiles, occupancy
 from jcrr.arguments import check_count, refusal_of
 from jcrr.data.encounters import Encounters
+from jcrr.display import printable
 from jcrr.errors import ModelError, warn
 from jcrr.model.model import Model
 from jcrr.model.problem import Problem
@@ -30,7 +31,7 @@ class Decoding:
     """A row for each history: `history`, `id`, `freq`, and the `loglik` of one animal that has it."""
 
     def __repr__(self) -> str:
-        return f"occasions\n{self.occasions!r}\n\nhistories\n{self.histories!r}"
+        return printable(f"occasions\n{self.occasions!r}\n\nhistories\n{self.histories!r}")
 
     def _repr_html_(self) -> str:
         tables = {"occasions": self.occasions, "histories": self.histories}

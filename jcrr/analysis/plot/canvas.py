@@ -26,6 +26,13 @@ class Sheet(Figure):
         self.savefig(image := io.BytesIO(), format="png", dpi=110)
         return image.getvalue()
 
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        """The notebook is showing it, so pyplot must not show it again when the cell ends."""
+        pyplot = sys.modules.get("matplotlib.pyplot")
+        if pyplot is not None and "inline" in pyplot.get_backend():
+            pyplot.close(self)
+        return {}
+
 
 class ProbabilityTicks(MaxNLocator):
     """None in the margins beyond 0 and 1."""
@@ -59,7 +66,7 @@ def new_figure(size: tuple[float, float]) -> Figure:
     options: dict[str, Any] = {"figsize": size, "dpi": 150, "layout": "constrained"}
     # Someone who has imported pyplot expects `plt.show()` to work. Nobody else should wait for a backend.
     pyplot = sys.modules.get("matplotlib.pyplot")
-    return Sheet(**options) if pyplot is None else pyplot.figure(**options)
+    return Sheet(**options) if pyplot is None else pyplot.figure(FigureClass=Sheet, **options)
 
 
 def new_axes(count: int, *, shared: bool = True, each: tuple[float, float] | None = None) -> list[Axes]:
