@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from jcrr.analysis.plot import canvas, checks, scores, terms
+from jcrr.analysis.plot.layout import Layout
 from jcrr.analysis.plot.rates import Style
+from jcrr.cli.export import is_curved
 from jcrr.cli.reading import unbootstrapped
 
 
@@ -44,10 +46,13 @@ class Pictures:
         return [] if self.extra is None else [_embedded(self.extra, "The plot that the command asks for")]
 
     def of_terms(self, rate: str) -> list[Image]:
-        style = Style(self.level, self.band)
+        model, style = self.result.model, Style(self.level, self.band)
+        views = list(terms.of_rate(model, rate))
+        if not views and is_curved(model, rate):  # through an offset or `fix`
+            views = [terms.View(rate, Layout(model, rate, None, None))]
         return [
             _embedded(canvas.figure_of(terms.draw(self.result, [view], [], style)), f"A plot of {view.title}")
-            for view in terms.of_rate(self.result.model, rate)
+            for view in views
         ]
 
     def of_checks(self) -> list[Image]:

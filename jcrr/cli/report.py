@@ -1,6 +1,7 @@
 """One HTML page that holds an analysis, with nothing to fetch."""
 
 import platform
+import re
 from collections.abc import Callable, Iterator
 from datetime import datetime
 from functools import partial
@@ -59,8 +60,14 @@ def page(result: Any, ranking: Any, level: float, pictures: Pictures, run: dict[
         "written": datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z"),
     }
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters["coded"] = _coded
     template = resources.files("jcrr.cli").joinpath("report.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(context)
+
+
+def _coded(html: str) -> str:
+    """Messages put names in backticks. This takes text that has been escaped."""
+    return re.sub(r"`([^`<>]+)`", r"<code>\1</code>", str(html))
 
 
 def _figures(result: Any) -> pd.DataFrame:
@@ -124,7 +131,8 @@ def _goodness(fit: Any, candidates: list[Any], run: dict[str, Any]) -> dict[str,
     if of_data:
         total = pd.DataFrame([test.total], ["Total"])
         tables = [pd.concat([test.tests, total]), test.signed.rename(index={"trap": "trap dependence"})]
-    lines = [f"c-hat = {test.c_hat:.3f}"] * bool(np.isfinite(test.c_hat)) + [*getattr(test, "notes", ())]
+    c_hat = f"c-hat = {test.c_hat:.3f}" + ", from the total, before any fault is allowed for." * of_data
+    lines = [c_hat] * bool(np.isfinite(test.c_hat)) + [*getattr(test, "notes", ())]
     lines.append(test.advice_for(fit.model) if of_data else test.advice)
     return {
         "title": test.summary().splitlines()[0] + ".",

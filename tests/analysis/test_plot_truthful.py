@@ -60,12 +60,15 @@ def test_lambs_are_drawn_at_the_weight_of_a_lamb():
 
 
 @settings(max_examples=40)
-@given(st.lists(st.tuples(*[st.integers(0, most) for most in (11, 3, 30)]), min_size=1, max_size=60))
-def test_held_values_are_those_of_the_class_and_go_together(rows):
+@given(
+    st.lists(st.tuples(*[st.integers(0, most) for most in (11, 3, 30)]), min_size=1, max_size=60),
+    st.booleans(),
+)
+def test_held_values_are_those_of_the_class_and_go_together(rows, is_measured):
     kind, site, mass = np.array(rows).T
     pool = Observed({"site": pd.Categorical(site), "mass": 1.0 * mass}, np.ones(len(rows)))
     classes = [pool[kind == each] for each in np.unique(kind)]
-    masses, sites = hold(["mass", "site"], pool, classes)
+    masses, sites = hold(["mass", "site"], pool, classes, lambda name: is_measured)
     for own, held_mass, held_site in zip(classes, masses.values, sites.values, strict=True):
         assert (
             held_site in own.frame["site"] and own.frame["mass"].min() <= held_mass <= own.frame["mass"].max()
@@ -73,6 +76,26 @@ def test_held_values_are_those_of_the_class_and_go_together(rows):
         if len(set(mass)) > 2:
             alike = own.frame["mass"][own.frame["site"] == held_site]
             assert alike.min() <= held_mass <= alike.max()
+
+
+def test_a_short_year_is_compared_with_the_others_in_a_season_that_it_has(seasonal):
+    model = jcrr.Model(seasonal.select(occasions=slice(1, 18)), phi="~ season + factor(year)")
+    (series,) = Layout(model, "phi", "year", None, focus=["year"]).series
+    assert series.cells["season"].tolist() == ["A"] * 5
+
+
+def test_labels_name_the_classes(seasonal):
+    stage = "bins(Age, [1, 4], labels=['young', 'prime', 'old'])"
+    fit = jcrr.fit(jcrr.Model(seasonal, phi=f"~ site + s(rain, by={stage}, k=4, sp=1)"))
+    assert jcrr.plot(fit, at={"site": "east"}).axes[0].get_legend_handles_labels()[1] == [
+        "young",
+        "prime",
+        "old",
+    ]
+    sites, stages, curves = jcrr.plot(fit, "terms").axes
+    assert [text.get_text() for text in stages.get_xticklabels()] == ["young", "prime", "old"]
+    assert stages.get_xlabel() == "Age" and curves.get_title("left") == "phi[s(rain):Age]"
+    assert re.search(r"Age = [123] \(prime\)", sites.texts[0].get_text())
 
 
 def test_an_axis_of_occasions_has_the_fitted_years(years):
@@ -95,6 +118,15 @@ def test_random_effects_off_the_axis_are_drawn_on_request(years):
     np.testing.assert_allclose([each.get_ydata() for each in marks(ax, "estimate")], each_year)
     (ax,) = jcrr.plot(years, at={"year": 2004}).axes
     np.testing.assert_allclose(marks(ax, "estimate")[0].get_ydata(), each_year[3])
+
+
+def test_an_effect_of_site_and_year_together_gives_each_site_its_years(seasonal):
+    fit = jcrr.fit(jcrr.Model(seasonal, phi="~ s(site, year, bs='re', sp=2)"))
+    drawn = marks(jcrr.plot(fit, x="time").axes[0], "estimate")
+    for site, points in zip(("east", "west"), drawn, strict=True):
+        np.testing.assert_allclose(
+            points.get_ydata(), fit.predict("phi", {"site": site, "year": YEARS})["estimate"]
+        )
 
 
 def test_a_profile_leaves_out_random_effects_as_a_plot_does(years):

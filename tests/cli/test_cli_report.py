@@ -44,7 +44,7 @@ def test_the_report_has_every_term_and_advises_none_of_them(command, happy):
     assert len(pictures) == 6 and all(each.startswith("A check of fit") for each in pictures[3:])
     for term, row in terms.iterrows():
         assert re.search(rf"<td>{re.escape(term)}</td>.*>{row.edf:.2f}<.*>{row.statistic:.3f}<", page)
-    assert "allows for trap-happiness" in page and "add `trap`" not in page
+    assert "allows for trap-happiness" in page and "add <code>trap" not in page
 
 
 @pytest.mark.parametrize(
@@ -90,3 +90,8 @@ def test_a_simulated_test_advises_only_what_the_model_lacks(happy, phi, p, covar
     assert remedies.for_covariate("mass").startswith(covariate) and remedies.for_structure().endswith(
         structure
     )
+
+
+def test_the_report_advises_a_term_that_the_model_lacks(command):
+    assert command("fit birds.csv --report r.html")[0] == 0
+    assert "add <code>trap</code> to p" in Path("r.html").read_text("utf-8")

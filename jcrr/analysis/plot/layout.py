@@ -95,12 +95,14 @@ class Layout:
         """What became of the variables that are not shown."""
         shared = {each.name: each.values[0] for each in self.held if each.is_shared}
         shared |= {name: values[0] for name, values in self.at.items() if len(values) == 1}
-        parts = [", ".join(wording.of_value(name, value) for name, value in shared.items())] * bool(shared)
+        stated = [wording.of_held(name, value, self.roles.factors) for name, value in shared.items()]
+        parts = [", ".join(stated)] * bool(stated)
         parts += [each.in_words(self._part_names) for each in self.held if not each.is_shared]
         parts[:1] = ["at " + part for part in parts[:1]]
         own = [name for name in self.following if name.lower() not in map(str.lower, self.along)]
         if own and self.factor:
-            parts.append(f"each {wording.of_factor(self.factor)} has its own {', '.join(own)}")
+            point = "occasion" if self.along == ("time",) else wording.of_factor(self.factor)
+            parts.append(f"each {point} has its own {', '.join(own)}")
         return "; ".join([*parts, *self.effects.in_words()])
 
     def levels(self) -> list[Any]:
@@ -156,7 +158,8 @@ class Layout:
         classes = [each for values in product(*self.at.values()) for each in self._classes(values, own)]
         parts = [(each.names, level, data) for each in classes for level, data in each.parts]
         pool = self._matching({name: values[0] for name, values in self.at.items() if len(values) == 1})
-        self.held = hold([name for name in free if name not in own], pool, [data for *_, data in parts])
+        others = [name for name in free if name not in own]
+        self.held = hold(others, pool, [data for *_, data in parts], self.model.variables.is_individual)
         self._part_names = [
             ", ".join([*names, *([wording.of_class(self.factor, level)] if self.factor else [])])
             for names, level, _ in parts

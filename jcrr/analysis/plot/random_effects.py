@@ -44,19 +44,24 @@ class Effects:
     ) -> "Effects":
         if wanted is False:
             return cls(left_out=roles.random)
-        varying = [name for name in roles.random if name not in given and _varies(data, axis, name)]
-        scattered = [
-            name for name in varying if axis.numbers and name not in {*roles.variables} - {*axis.numbers}
-        ]
-        kept = [name for name in roles.random if wanted or name in {*given, *(focus or ())}]
-        kept = [
-            name for name in dict.fromkeys([*kept, *varying * (not axis.numbers)]) if name not in scattered
-        ]
-        if not kept and not scattered:
+        varying = {name for name in roles.random if name not in given and _varies(data, axis, name)}
+        about_curve = varying - ({*roles.variables} - {*axis.numbers}) if axis.numbers else set()
+        chosen = {
+            *given,
+            *(focus or ()),
+            *(roles.random if wanted else ()),
+            *(() if axis.numbers else varying),
+        }
+        chosen = (chosen | about_curve) & {*roles.random}
+        if not chosen:
             return cls(left_out=roles.random)
         # A variable that has a real value for another term's sake brings its effect with it.
-        real = [n for n in roles.random if n in {*roles.variables, *roles.computed} and n not in scattered]
-        kept = list(dict.fromkeys([*kept, *real]))
+        real = chosen | {*roles.variables, *roles.computed}
+        # If `time` is only in `(1 | site:time)`, it has no effect without a site.
+        lone = chosen.difference(*(names for names in roles.effects if names <= real))
+        real = real.union(*(names for names in roles.effects if names & lone))
+        scattered = [name for name in roles.random if name in about_curve]
+        kept = [name for name in roles.random if name in real - about_curve]
         others = [name for name in roles.random if name not in kept]
         return cls(
             kept=tuple(kept),

@@ -82,7 +82,7 @@ def _widest(term: Term, terms: Sequence[Term]) -> Term:
 def _label(term: Term) -> str:
     """One for all the curves of a smooth with `by`."""
     if isinstance(term, Smooth) and term.level is not None:
-        by = term.level.factors[0].text
+        by = term.level.factors[0].title
         return term.label[: term.label.index(f":{by}=")] + f":{by}"
     return term.label
 

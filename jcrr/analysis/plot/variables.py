@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jcrr.analysis.plot.wording import AS_FACTOR
 from jcrr.data.encounters import DEAD
 from jcrr.formulas.expressions import Expression
 from jcrr.formulas.linear_design import variables_of
@@ -27,12 +28,12 @@ def named(variable: str) -> Expression:
 def is_plain(factor: Expression) -> bool:
     """Each value of its variable is a level."""
     spellings = [text for name in factor.variables for text in (name, f"`{name}`")]
-    return any(factor.text in (text, f"factor({text})", f"C({text})") for text in spellings)
+    return any(factor.text in (text, *(f"{call}({text})" for call in AS_FACTOR)) for text in spellings)
 
 
 @dataclass(frozen=True)
 class Roles:
-    """Random effects play no part, except in the last three."""
+    """Random effects play no part, except in the last four."""
 
     variables: tuple[str, ...]
     factors: tuple[Expression, ...]
@@ -46,6 +47,8 @@ class Roles:
     """The variables whose levels have a random effect."""
     slopes: tuple[str, ...]
     """The other variables of the random effects."""
+    effects: tuple[frozenset[str], ...]
+    """Those of `random` that each random effect has."""
     computed: tuple[str, ...]
     """Those of `random` whose levels come from a calculation, so that no value stands for "none"."""
 
@@ -79,6 +82,7 @@ class Roles:
             smooths=tuple(dict.fromkeys(tuple(dict.fromkeys(names)) for names in smooths)),
             random=tuple(dict.fromkeys(random)),
             slopes=tuple(name for name in variables_of(effects) if name not in random),
+            effects=tuple(frozenset(n for f in each.levels.factors for n in f.variables) for each in shapes),
             computed=tuple(name for f in groupings if not is_plain(f) for name in f.variables),
         )
 

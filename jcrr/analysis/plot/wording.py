@@ -1,16 +1,19 @@
 """The words on a plot."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from jcrr.display import printable
+from jcrr.formulas import calls
 from jcrr.formulas.expressions import Expression
+from jcrr.formulas.syntax import parse, written
 from jcrr.formulas.values import level_name
 from jcrr.model.model import Model
 
-LABELS = re.compile(r"^(bins\(.*), labels=.*\)$")
+AS_FACTOR = ("factor", "C")
 
 
 def literal(text: str) -> str:
@@ -37,16 +40,30 @@ def of_value(name: str, value: Any) -> str:
     return f"{name} = {bare(value)}"
 
 
+def of_held(name: str, value: Any, factors: Iterable[Expression]) -> str:
+    """A number, with the label of the class to which it belongs."""
+    labelled = [factor for factor in factors if _has_labels(factor) and factor.variables == (name,)]
+    labels = [
+        factor.evaluate({name: np.array([value])}, 1)[0] for factor in labelled if isinstance(value, float)
+    ]
+    return of_value(name, value) + "".join(f" ({short(label, 24)})" for label in labels)
+
+
 def of_factor(factor: Expression) -> str:
     """The title of an axis of classes."""
-    text = LABELS.sub(r"\1)", factor.text)
-    wrapped = re.fullmatch(r"(?:bins|factor|C|I)\((.*?)(?:, (?:\[.*\]|c\(.*\)|[-\d.e]+))?\)", text)
-    return (wrapped[1] if wrapped else factor.text).replace("`", "")
+    tree: Any = parse(factor.text)
+    if calls.name(tree) == "bins":
+        return written(calls.arguments(tree)["x"]).replace("`", "")
+    return (written(tree.args[0]) if calls.name(tree) in (*AS_FACTOR, "I") else factor.text).replace("`", "")
+
+
+def _has_labels(factor: Expression) -> bool:
+    return factor.title != factor.text
 
 
 def of_class(factor: Expression, level: Any, *, alone: bool = False) -> str:
     """A class with its variable's name, or `alone` under an axis that has the name."""
-    if LABELS.match(factor.text):
+    if _has_labels(factor):
         return short(level_name(level), 24 if alone else 48)
     name = of_factor(factor)
     ends = re.fullmatch(r"[\[(](.+),(.+)\)", str(level)) if factor.text.startswith("bins(") else None
