@@ -9,10 +9,12 @@ from jcrr.inference.estimation import Estimate
 from jcrr.inference.optimiser.spectrum import Spectrum
 from jcrr.model.model import Model
 from jcrr.model.processes.process import SHORTER_UNIT
+from jcrr.model.unobserved import Covariate
 from jcrr.results.fit import Fit
 from jcrr.results.prediction import request
 
 CROWDED = 0.8  # the share of a smooth's columns at which its edf suggests that it needs more
+DISTANT = 0.5  # how far beyond the recorded values a long-run mean may lie, as a share of their range
 
 
 def is_unintegrated(found: Estimate) -> bool:
@@ -43,8 +45,10 @@ def doubts(fit: Fit, found: Estimate, asked: Model) -> Iterator[str]:
             f"{len(fit.model.grid)} points. Leave `grid` out."
         )
     yield from unlikely_histories.doubts(fit)
-    if fit.starts[1] > 1 and fit.starts[0] == 1:
+    if fit.starts[1] > 1 and fit.starts[0] == 1 and not found.confirmed:
         yield f"Only 1 of {fit.starts[1]} starts found this maximum, so a higher may exist. Raise `starts`."
+    if fit.converged:
+        yield from _distant_means(fit)
     if fit.scores is not None and (failed := fit.scores["failed"].gt(0).sum()):
         yield f"Refits failed for {failed} of {len(fit.scores)} candidates, ranked last. See `scores`."
     for label, row in fit.smoothing.iterrows():
@@ -55,6 +59,26 @@ def doubts(fit: Fit, found: Estimate, asked: Model) -> Iterator[str]:
         ):
             used = f"{row['edf']:.1f} of its {row['columns']}"
             yield f"`{label}` uses {used} degrees of freedom. Try a larger `k`."
+
+
+def _distant_means(fit: Fit) -> Iterator[str]:
+    model, covariate = fit.model, fit.model.unobserved
+    if not isinstance(covariate, Covariate):
+        return
+    recorded = covariate.values[covariate.recorded]
+    low, high = recorded.min(), recorded.max()
+    for name, parameter in covariate.process.parameters().items():
+        if not (parameter.has_units and not parameter.per_time and model.predictors[name].design.names):
+            continue
+        cells = request(model, name)
+        means = cells.values(fit.theta)[np.isnan(cells.fixed) & ~cells.unknown]
+        beyond = np.maximum(low - means, means - high)
+        if beyond.max(initial=0) > DISTANT * (high - low):
+            yield (
+                f"The long-run `{name}` of `{covariate.name}` is estimated at {means[beyond.argmax()]:.4g}, "
+                f"far outside its recorded values, {low:.4g} to {high:.4g}. The data show a drift and no "
+                "level to return to, so do not interpret that figure, and consider `Wiener`."
+            )
 
 
 _GRID_ADVICE = "Give the process a `grid` of more points or, if one of its SDs is near 0, simplify it."

@@ -12,6 +12,7 @@ from jcrr.results.precision import Precision
 
 STEP = 1e-5  # central differences are then exact to about 1e-9
 REDUNDANT = 1e-7  # a smaller typical score is their error
+VAGUE = 2.0  # a standard error of the linear predictors, over which a likelihood is far from a parabola
 
 
 def precision_at(problem: Problem, point: Point, penalty: np.ndarray) -> Precision:
@@ -45,6 +46,12 @@ def with_idle(precision: Precision, problem: Problem, point: Point, penalty: np.
         if outwards.any() and problem.loss(point.z - outwards, penalty) < loss + 1e-4:
             idle.append(directions)
     return replace(precision, redundant=np.hstack(idle))
+
+
+def is_on_ridge(precision: Precision) -> bool:
+    """Or on a boundary: some direction is all but level, and the model's structure does not explain it."""
+    unexplained = precision.flat.shape[1] > precision.redundant.shape[1]
+    return unexplained or bool((np.linalg.norm(precision.root, axis=0) > VAGUE).any())
 
 
 def redundant_directions(problem: Problem) -> np.ndarray:

@@ -33,6 +33,8 @@ class Estimate:
     grid_error: float = 0.0
     agreeing: int = 1
     scores: pd.DataFrame | None = None
+    confirmed: bool = False
+    """Starts that nobody asked for found nothing higher than the first."""
 
     @property
     def converged(self) -> bool:
@@ -85,6 +87,16 @@ def estimate(
     return replace(found, optimum=optimum, sp=sp, settled=True, scores=scores, grid_error=error)
 
 
+def reconsider(found: Estimate, selection: Selection, starts: int, advance: Callable[..., None]) -> Estimate:
+    """A finished estimate, or a better one from further starts. A small fit is spared compiling L-BFGS."""
+    advance(note=f"trying {starts} starts")
+    other = _restart(found, starts, selection.seed, advance, by_newton=found.problem.is_cheap)
+    if other.optimum is found.optimum:
+        return replace(other, confirmed=True)
+    better = estimate(other.problem, selection, z=other.optimum.point.z, sp=other.sp, advance=advance)
+    return replace(better, agreeing=other.agreeing)
+
+
 def _improve(found: Estimate, optimum: Optimum, advance: Callable[..., None]) -> Estimate:
     if optimum is found.optimum:
         return found
@@ -92,7 +104,9 @@ def _improve(found: Estimate, optimum: Optimum, advance: Callable[..., None]) ->
     return replace(found, optimum=optimum, sp=sp, settled=settled)
 
 
-def _restart(found: Estimate, starts: int, seed: int, advance: Callable[..., None]) -> Estimate:
+def _restart(
+    found: Estimate, starts: int, seed: int, advance: Callable[..., None], *, by_newton: bool = False
+) -> Estimate:
     """The other starts scatter each linear predictor about the first by 1 or so."""
     problem, random = found.problem, np.random.default_rng(seed)
     penalty = problem.penalty(found.sp)
@@ -101,17 +115,19 @@ def _restart(found: Estimate, starts: int, seed: int, advance: Callable[..., Non
         bounded = predictor.link in ("log", "identity") or predictor.parameter.in_process
         spread[predictor.columns] = (0.2 if bounded else 1.0) / np.sqrt(max(len(predictor.design.names), 1))
     spread[problem.model.penalised] = 0
-    whitening = Spectrum.of(problem.point(problem.start).information, penalty).whitening(floor=1.0)
-    tasks = (
-        batch.Task(problem, penalty, problem.start + spread * random.normal(size=len(spread)), whitening)
-        for _ in range(starts - 1)
-    )
-    others = [outcome for _, outcome in batch.descend_all(tasks)]
-    losses = np.array([found.optimum.point.loss(penalty), *(outcome.loss for outcome in others)])
+    scattered = [problem.start + spread * random.normal(size=len(spread)) for _ in range(starts - 1)]
+    if by_newton:
+        points = (newton.maximise(problem, penalty, problem.point(z)).point for z in scattered)
+        others = [(point.z, point.loss(penalty)) for point in points]
+    else:
+        whitening = Spectrum.of(problem.point(problem.start).information, penalty).whitening(floor=1.0)
+        tasks = (batch.Task(problem, penalty, z, whitening) for z in scattered)
+        others = [(outcome.z, outcome.loss) for _, outcome in batch.descend_all(tasks)]
+    losses = np.nan_to_num([found.optimum.point.loss(penalty), *(loss for _, loss in others)], nan=np.inf)
     found = replace(found, agreeing=int((losses < losses.min() + AGREE).sum()))
     if losses.min() > losses[0] - 1e-4:
         return found
-    best = problem.point(others[int(losses.argmin()) - 1].z)
+    best = problem.point(others[int(losses.argmin()) - 1][0])
     return _improve(found, newton.maximise(problem, penalty, best), advance)
 
 

@@ -10,11 +10,11 @@ import pandas as pd
 from jcrr.arguments import check_c_hat, check_count
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.inference import advice
-from jcrr.inference.estimability import precision_at, with_idle
-from jcrr.inference.estimation import Estimate, estimate
+from jcrr.inference.estimability import is_on_ridge, precision_at, with_idle
+from jcrr.inference.estimation import Estimate, estimate, reconsider
 from jcrr.inference.smoothing import reml
 from jcrr.model.model import Model
-from jcrr.model.problem import Problem
+from jcrr.model.problem import Point, Problem
 from jcrr.results.fit import Fit
 from jcrr.results.intervals import normal_quantile
 from jcrr.results.selection import Selection
@@ -23,6 +23,7 @@ from jcrr.runtime.devices import device_name
 from jcrr.runtime.progress import track
 
 METHODS = ("reml", "aic", "cv")
+FURTHER_STARTS = {True: 10, False: 4}  # in all, by whether a Hessian is cheap
 
 
 def fit(
@@ -43,12 +44,14 @@ def fit(
     is one list for all the smooths or a mapping from their names to lists. Cross-validation leaves out each
     release row of an array, and otherwise each of `folds` (10) folds of the animals; with `holdout`, it
     leaves out that share of them, `folds` times. `c_hat` is the overdispersion. `starts` is 10 with states
-    or a family of your own, and else 1. `seed` sets the folds and the starts.
+    or a family of your own, and else 1, with more if that one ends on a boundary or a ridge. `seed` sets
+    the folds and the starts.
     """
     if not isinstance(model, Model):
         raise ModelError(
             f"`fit` takes a `jcrr.Model`, not `{type(model).__name__}`. Write `jcrr.fit(jcrr.Model(data))`."
         )
+    may_add = starts is None and model.family.starts == 1
     if starts is None:
         starts = model.family.starts
     selection = Selection(smoothing, sp_grid, Selection.folds if folds is None else folds, holdout, seed)
@@ -59,10 +62,28 @@ def fit(
     with track("Fitting", show=progress) as advance, blas.sized_for(len(model.start)):
         found = estimate(Problem(model), selection, starts=starts, advance=advance)
         result = _conclude(found, selection, float(c_hat), starts)
+        if may_add and np.isfinite(found.optimum.decrement) and is_on_ridge(result.precision):
+            starts = FURTHER_STARTS[found.problem.is_cheap]
+            found = reconsider(found, selection, starts, advance)
+            result = replace(result, starts=(found.agreeing, starts))
+            if not found.confirmed:
+                result = _conclude(found, selection, float(c_hat), starts)
     result = replace(result, warnings=tuple(advice.doubts(result, found, model)))
     for warning in result.warnings:
         warn(warning)
     return result
+
+
+def with_c_hat(result: Fit, c_hat: float) -> Fit:
+    """The interval of a random effect's SD is the one stored result that depends on c-hat."""
+    if result.c_hat == c_hat:
+        return result
+    table, problem = result.smoothing.copy(), Problem(result.model)
+    for at in np.flatnonzero(table["lower"].notna()):
+        table.loc[table.index[at], ["lower", "upper"]] = _sd_interval(
+            problem, result.point, result.sp, at, c_hat
+        )
+    return replace(result, c_hat=c_hat, smoothing=table)
 
 
 def _check(selection: Selection, c_hat: Any, starts: Any) -> None:
@@ -125,12 +146,14 @@ def _smoothing(found: Estimate, freedom: np.ndarray, method: str, c_hat: float) 
         sd = 1 / np.sqrt(sp) if penalty.random and sp else np.nan
         lower, upper = np.nan, np.nan
         if penalty.random and free[at] and method == "reml" and found.converged:
-            criterion = reml.Criterion.at(problem, found.optimum.point, found.sp)
-            ends = criterion.interval(
-                np.log(found.sp[free]), int(free[:at].sum()), c_hat * normal_quantile(0.95) ** 2 / 2
-            )
-            upper, lower = np.exp(-np.array(ends) / 2)
+            lower, upper = _sd_interval(problem, found.optimum.point, found.sp, at, c_hat)
         rows[penalty.label] = edf, columns, sp, method.upper() if free[at] else "given", sd, lower, upper
     return pd.DataFrame(
         list(rows.values()), list(rows), ["edf", "columns", "sp", "chosen_by", "sd", "lower", "upper"]
     )
+
+
+def _sd_interval(problem: Problem, point: Point, sp: np.ndarray, at: Any, c_hat: float) -> np.ndarray:
+    free, drop = problem.model.is_open, c_hat * normal_quantile(0.95) ** 2 / 2
+    ends = reml.Criterion.at(problem, point, sp).interval(np.log(sp[free]), int(free[:at].sum()), drop)
+    return np.exp(-np.array(ends[::-1]) / 2)

@@ -237,7 +237,8 @@ def test_ar1_does_not_depend_on_the_time_unit_or_says_that_it_cannot_cope(voles)
         data = replace(voles, intervals=np.full(3, interval))
         return jcrr.Model(data, process=jcrr.AR1("mass", grid=(-10, 95, 32)))
 
-    in_days, in_years = jcrr.fit(model(7.0)), jcrr.fit(model(1 / 52))
+    with pytest.warns(jcrr.JcrrWarning, match="long-run `mean` of `mass` is estimated at -26"):
+        in_days, in_years = jcrr.fit(model(7.0)), jcrr.fit(model(1 / 52))
     assert (
         in_years.converged
         and in_years.edf == 7
