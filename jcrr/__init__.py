@@ -8,13 +8,14 @@ from jcrr.errors import DataError, JcrrError, JcrrWarning, ModelError, StorageEr
 
 if TYPE_CHECKING:
     from jcrr import likelihood
+    from jcrr.analysis.anodev import anodev
     from jcrr.analysis.average import average
     from jcrr.analysis.bootstrap import bootstrap
     from jcrr.analysis.compare.verb import compare
     from jcrr.analysis.decode.verb import decode
     from jcrr.analysis.derive.verb import derive
     from jcrr.analysis.gof.verb import gof
-    from jcrr.analysis.hypotheses import anodev, lrt
+    from jcrr.analysis.lrt import lrt
     from jcrr.analysis.plot.verb import plot
     from jcrr.analysis.profile.verb import profile
     from jcrr.analysis.storage.verbs import load, save
@@ -91,8 +92,8 @@ _HOMES = {
     "study": "simulation.study.verb",
     "gof": "analysis.gof.verb",
     "compare": "analysis.compare.verb",
-    "lrt": "analysis.hypotheses",
-    "anodev": "analysis.hypotheses",
+    "lrt": "analysis.lrt",
+    "anodev": "analysis.anodev",
     "average": "analysis.average",
     "profile": "analysis.profile.verb",
     "bootstrap": "analysis.bootstrap",

@@ -12,11 +12,12 @@ import typer
 from conftest import ROOT
 
 import jcrr
+from jcrr.analysis.anodev import AnalysisOfDeviance
 from jcrr.analysis.compare.ranking import Ranking
 from jcrr.analysis.decode.verb import Decoding
 from jcrr.analysis.gof.simulated import SimulatedTest
 from jcrr.analysis.gof.ucare import GoodnessOfFit
-from jcrr.analysis.hypotheses import AnalysisOfDeviance, LikelihoodRatio
+from jcrr.analysis.lrt import LikelihoodRatio
 from jcrr.cli.app import COMMANDS
 from jcrr.cli.flags import spread
 from jcrr.simulation.simulator import Truth

@@ -83,4 +83,7 @@ def record(result: Any, ranking: Any, level: float) -> dict[str, Any]:
     if kind == "posterior":
         criteria = None if result.prior_only else result.criteria.rename_axis("name").reset_index()
         return found | {"priors": result.priors, "criteria": criteria}
-    return found | {"scores": fit.scores, "models": None if ranking is None else ranking.reset_index()}
+    found |= {"terms": fit.terms.rename_axis("name").reset_index(), "scores": fit.scores}
+    if ranking is None:
+        return found | {"models": None}
+    return found | {"models": ranking.reset_index(), "ranked_by": ranking.criterion}

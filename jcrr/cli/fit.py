@@ -19,7 +19,7 @@ def fit(
     file: str = source("The data."),
     modelling: Modelling,
     fitting: Fitting,
-    criterion: str | None = option("NAME", "Rank several models by aicc (the default) or aic."),
+    criterion: str | None = option("NAME", "Rank several models by aicc, aic or marginal."),
     bootstrap: int | None = option("N", "Take the intervals from this many bootstrap replicates."),
     bootstrap_method: str | None = option("NAME", "nonparametric, or parametric (the default for arrays)."),
     reselect: bool = option(
@@ -58,7 +58,7 @@ def fit(
 def _check(criterion: str | None, replicates: int | None, method: str | None, reselect: bool) -> None:
     """What the library would only find after the fit."""
     for flag, given, choices in (
-        ("criterion", criterion, ("aicc", "aic")),
+        ("criterion", criterion, ("aicc", "aic", "marginal")),
         ("bootstrap-method", method, METHODS),
     ):
         if given is not None and given not in choices:

@@ -13,6 +13,7 @@ from jcrr.model.model import Model
 from jcrr.model.problem import Problem
 from jcrr.results import boundaries, intervals, percentiles, summary
 from jcrr.results.fit import Fit
+from jcrr.results.page import wrapped
 from jcrr.results.prediction import request
 
 
@@ -83,9 +84,7 @@ class Bootstrap(Summarised):
             lines.append(f"c-hat {self.fit.c_hat:.3f}   (standard errors and intervals are widened)")
         lines += [f"Warning: {doubt}" for doubt in (*self.fit.warnings, *self._doubts())]
         tables = [("Coefficients", summary.parametric(self.model, self.coef))]
-        return "\n".join(
-            [*lines, *summary.sections([*tables, *summary.rate_tables(self.model, self.predict)])]
-        )
+        return wrapped([*lines, *summary.sections([*tables, *summary.rate_tables(self.model, self.predict)])])
 
     def __repr__(self) -> str:
         return f"<jcrr.Bootstrap of {'; '.join(self.model.describe())}: {self._title}>"

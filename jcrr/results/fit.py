@@ -11,6 +11,7 @@ from jcrr.display import Summarised, counted
 from jcrr.model.model import Model
 from jcrr.model.problem import Point
 from jcrr.results import boundaries, intervals, summary, terms
+from jcrr.results.page import wrapped
 from jcrr.results.precision import Precision
 from jcrr.results.prediction import request
 from jcrr.results.selection import Selection
@@ -129,6 +130,8 @@ def _in_words(fit: Fit) -> str:
     count = f"edf {fit.edf:.2f}" if model.penalised.any() else counted(round(fit.edf), "estimable parameter")
     figures = f"-2logL {-2 * fit.loglik:.3f}   {count}   AIC {fit.aic:.3f}   AICc {fit.aicc:.3f}"
     lines = [*summary.heading(model), "", figures]
+    if model.penalised.any():
+        lines.append("These are conditional on the fitted smooths and random effects.")
     if fit.c_hat != 1:
         lines.append(
             f"c-hat {fit.c_hat:.3f}   QAICc {fit.qaicc:.3f}   (standard errors and intervals are widened)"
@@ -149,4 +152,4 @@ def _in_words(fit: Fit) -> str:
         )
         title = "Smooths and random effects" + " (each row of a tensor has the whole term's edf)" * tensors
         tables.append((title, fit.smoothing.dropna(axis=1, how="all")))
-    return "\n".join([*lines, *summary.sections([*tables, *summary.rate_tables(model, fit.predict)])])
+    return wrapped([*lines, *summary.sections([*tables, *summary.rate_tables(model, fit.predict)])])

@@ -12,6 +12,7 @@ from jcrr.display import Summarised, counted
 from jcrr.errors import ModelError
 from jcrr.model.model import Model
 from jcrr.results import arviz_export, criteria, intervals, percentiles, summary
+from jcrr.results.page import wrapped
 from jcrr.results.prediction import request
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
@@ -141,7 +142,7 @@ class Posterior(Summarised):
             ("SDs of smooths and random effects", _rounded(self.smoothing)),
             *summary.rate_tables(self.model, self.predict),
         ]
-        return "\n".join([*lines, *summary.sections(tables)])
+        return wrapped([*lines, *summary.sections(tables)])
 
     def __repr__(self) -> str:
         state = ", from the prior" if self.prior_only else "" if self.converged else ", not converged"

@@ -13,6 +13,7 @@ from jcrr.formulas.terms import Parametric
 from jcrr.model.model import Model
 from jcrr.results.intervals import BOUNDARY, NOT_ESTIMABLE
 from jcrr.results.newdata import every_cell
+from jcrr.results.page import table_lines
 
 MOST_CELLS = 64  # a rate with more is left to `predict` and `plot`
 LEGEND = {
@@ -96,12 +97,20 @@ def sections(tables: list[tuple[str, pd.DataFrame]]) -> list[str]:
 
 def printed(table: pd.DataFrame) -> str:
     table = without_empty_notes(blanked(table))
-    variables = table.columns[: list(table).index("estimate")] if "estimate" in table else []
-    formats: dict[str, Any] = {name: "{:g}".format for name in variables if table[name].dtype.kind == "f"}
-    if "se" in table:
-        formats["se"] = lambda se: f"{se:.4f}" if 0.99 < se < 1 else figure(se)
-    text = table.to_string(float_format=figure, formatters=formats, na_rep="-")
-    return "\n".join(f"  {line}".rstrip() for line in text.splitlines())
+    keys = list(table).index("estimate") if "estimate" in table else 0
+    texts = {
+        name: [_shown(name, x, at < keys) for x in column] for at, (name, column) in enumerate(table.items())
+    }
+    return "\n".join(table_lines(pd.DataFrame(texts, table.index), keys=keys, indent="  "))
+
+
+def _shown(column: str, value: Any, is_key: bool) -> str:
+    if pd.isna(value) or not isinstance(value, float):
+        return "-" if pd.isna(value) else str(value)
+    if is_key:
+        return f"{value:g}"
+    # Only a rate needs further digits near 1.
+    return f"{value:.4f}" if column in ("se", "edf", "sp") and 0.99 < value < 1 else figure(value)
 
 
 def blanked(table: pd.DataFrame) -> pd.DataFrame:

@@ -217,10 +217,22 @@ def test_nesting_is_judged_by_the_rates_and_not_by_the_names(data, fits):
 
     assert jcrr.lrt(fit(phi=0.6), fits[0]).df == 1
     assert jcrr.lrt(fit(phi="~ wind", link={"phi": "hazard"}), fits[2]).df == 2
-    with pytest.warns(jcrr.JcrrWarning, match="does not seem to be a special case"):
-        jcrr.lrt(fit(phi="~ Time"), fit(phi="~ cold + wind"))
-    with pytest.raises(jcrr.ModelError, match="fits worse"):
-        jcrr.lrt(fits[1], fit(phi="~ Time + I(time == 1)"))
+    for reduced, general in (("~ Time", "~ cold + wind"), ("~ cold", "~ Time + I(time == 1)")):
+        with pytest.raises(jcrr.ModelError, match=r"not nested.*whose `phi`") as caught:
+            jcrr.lrt(fit(phi=reduced), fit(phi=general))
+        assert "starts" not in str(caught.value)
+    short = replace(fits[2], point=fits[2].point._replace(loglik=fits[0].loglik - 1))
+    with pytest.raises(jcrr.ModelError, match="Raise `starts`"):
+        jcrr.lrt(fits[0], short)
+
+
+def test_a_constraint_that_only_parts_two_rates_leaves_models_nested():
+    data = jcrr.simulate(jcrr.Design([100] * 5 + [0], phi=0.7, p=0.6), seed=0)
+    reduced, general, pinned = (
+        jcrr.fit(jcrr.Model(data, phi=phi, p="~ time", fix=fix))
+        for phi, fix in (("~ 1", None), ("~ time", None), ("~ time", {"p": {"time == 6": 1}}))
+    )
+    assert jcrr.lrt(reduced, pinned).p == pytest.approx(jcrr.lrt(reduced, general).p, rel=1e-5)
 
 
 def test_analysis_of_deviance(fits):

@@ -97,7 +97,7 @@ def test_nesting_allows_for_an_offset():
     usual, shifted = pair("phi")
     constant, held = (jcrr.fit(jcrr.Model(SIMPLE, phi=phi)) for phi in ("1", "offset(rain)"))
     assert jcrr.lrt(held, shifted).statistic == pytest.approx(2 * (usual.loglik - held.loglik), abs=1e-5)
-    with pytest.warns(jcrr.JcrrWarning, match="special case"):
+    with pytest.raises(jcrr.ModelError, match="special case"):
         jcrr.lrt(constant, jcrr.fit(jcrr.Model(SIMPLE, phi="offset(rain)", p="time")))
 
 

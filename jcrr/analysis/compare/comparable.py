@@ -1,17 +1,18 @@
 """Whether likelihoods can be compared: they must be probabilities of the same observations."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from jcrr.arguments import check_c_hat
 from jcrr.errors import ModelError
-from jcrr.inference.fit import fit as fit_anew
 from jcrr.model.model import Model
 from jcrr.model.unobserved import Covariate
 from jcrr.results.fit import Fit
+
+ORDINARY, MARGINAL, CONDITIONAL = "ordinary", "marginal", "conditional"
+"""Likelihoods: with no penalised term, with those integrated out, and given their fitted values."""
 
 
 def check_comparable(models: Mapping[str, Model]) -> None:
@@ -74,12 +75,3 @@ def shared_c_hat(fits: Iterable[Fit], given: float | None) -> float:
             "Pass that of the most general model as `c_hat`, which then holds for all."
         )
     return found[0]
-
-
-def with_c_hat(fit: Fit, c_hat: float) -> Fit:
-    if fit.c_hat == c_hat:
-        return fit
-    if fit.smoothing["lower"].notna().any():
-        # The interval of a random effect's SD is the one result that is worked out during the fit.
-        return fit_anew(fit.model, c_hat=c_hat, starts=fit.starts[1], seed=fit.selection.seed)
-    return replace(fit, c_hat=c_hat)

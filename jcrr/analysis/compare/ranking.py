@@ -7,19 +7,24 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from jcrr.analysis.compare.comparable import MARGINAL
 from jcrr.display import CRITERIA, printable
 from jcrr.errors import ModelError
+from jcrr.results.page import table_lines, wrapped
 from jcrr.results.summary import without_empty_notes
 
 
 class Ranking(pd.DataFrame):
     """A pandas table with a row for each model, best first, that keeps the fits of its rows."""
 
-    _metadata: ClassVar[list[str]] = ["_results", "criterion", "c_hat"]
+    _metadata: ClassVar[list[str]] = ["_results", "_remarks", "criterion", "c_hat", "likelihood"]
     _results: Mapping[str, Any] = MappingProxyType({})
     criterion = ""
     """The column by which the rows are ranked."""
     c_hat = 1.0
+    likelihood = ""
+    """That of the criterion of fits: "ordinary" or, with penalised terms, "marginal" or "conditional"."""
+    _remarks: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, table: pd.DataFrame, results: Mapping[str, Any], criterion: str, c_hat: float) -> "Ranking":
@@ -49,7 +54,8 @@ class Ranking(pd.DataFrame):
 
     def summary(self) -> str:
         """Every row and column, as text."""
-        return printable(f"{self._title()}\n\n{self._printed().to_string(justify='right')}".strip())
+        table = table_lines(self._printed().astype(str)) if len(self.columns) else []
+        return printable(wrapped([self._title(), "", *table, "", *self._remarks]).strip("\n"))
 
     def __repr__(self) -> str:
         return self.summary() if self._is_whole() else printable(super().__repr__())
@@ -57,17 +63,20 @@ class Ranking(pd.DataFrame):
     def _repr_html_(self) -> str | None:
         if not self._is_whole():
             return super()._repr_html_()
-        return f"<p>{escape(self._title())}</p>\n{self._printed().to_html(escape=True)}"
+        remarks = f"\n<p>{escape(' '.join(self._remarks))}</p>" * bool(self._remarks)
+        return f"<p>{escape(self._title())}</p>\n{self._printed().to_html(escape=True)}{remarks}"
 
     def _is_whole(self) -> bool:
         return self.index.name == "model" and self.criterion in self.columns
 
     def _title(self) -> str:
-        title = f"Ranked by {CRITERIA.get(self.criterion, self.criterion.upper())}" if self.criterion else ""
+        names = CRITERIA | {MARGINAL: "marginal AICc" if self.c_hat == 1 else "marginal QAICc"}
+        title = f"Ranked by {names.get(self.criterion, self.criterion.upper())}" if self.criterion else ""
         return title + (f", with c-hat {self.c_hat:.3f}" if self.c_hat != 1 else "")
 
     def _printed(self) -> pd.DataFrame:
         table = without_empty_notes(pd.DataFrame(self).rename_axis(None))
+        table = table[sorted(table, key=lambda name: name != self.criterion or name != MARGINAL)]
         for name, column in table.select_dtypes(float).items():
             digits = 4 if name == "weight" else 3
             if name == "edf":

@@ -7,7 +7,6 @@ import pandas as pd
 
 from jcrr.errors import ModelError
 from jcrr.model.model import Model
-from jcrr.results.fit import Fit
 from jcrr.results.newdata import every_cell
 from jcrr.results.prediction import MoveRequest, request
 
@@ -47,36 +46,39 @@ def _values(model: Model, rate: str, names: list[str]) -> set[tuple]:
     return set(every_cell(model, rate, names)[1].itertuples(index=False, name=None))
 
 
-def unnested_rate(reduced: Fit, general: Model) -> str | None:
-    """A rate whose estimates in the reduced model the general one cannot take, if there is one."""
-    for rate in reduced.model.predictors:
+def unnested_rate(reduced: Model, theta: np.ndarray, general: Model, usable: np.ndarray) -> str | None:
+    """A rate whose values at `theta` the general model's `usable` coefficients cannot give, if any."""
+    for rate in reduced.predictors:
         if rate not in general.predictors:
             return rate
-        table = shared_cells([general, reduced.model], rate)
+        table = shared_cells([general, reduced], rate)
         if table is None or not len(table):
             continue
         if len(table) > MOST_CELLS:
             table = table.sample(MOST_CELLS, random_state=0)
-        if not _can_take(reduced, general, rate, table):
+        if not _can_take(reduced, theta, general, usable, rate, table):
             return rate
     return None
 
 
-def _can_take(reduced: Fit, general: Model, rate: str, table: pd.DataFrame) -> bool:
+def _can_take(
+    reduced: Model, theta: np.ndarray, general: Model, usable: np.ndarray, rate: str, table: pd.DataFrame
+) -> bool:
     cells = request(general, rate, table)
-    values = request(reduced.model, rate, table).values(reduced.theta)
+    values = request(reduced, rate, table).values(theta)
     if (np.abs(cells.fixed - values) > EDGE).any():
         return False
     free = np.isnan(cells.fixed) & ~cells.unknown
     if cells.predictor.is_probability:
         free &= (values > EDGE) & (values < 1 - EDGE)
     if isinstance(cells, MoveRequest):
-        staying = request(reduced.model, rate, table.assign(to=table["state"])).values(reduced.theta)
+        staying = request(reduced, rate, table.assign(to=table["state"])).values(theta)
         free &= staying > EDGE
         matrix = cells.matrix[free, cells.to[free]]
         linear = np.log(values[free] / staying[free]) - cells.offset[free, cells.to[free]]
     else:
         matrix, linear = cells.matrix[free], cells.link.forward(values[free]) - cells.offset[free]
-    matrix = matrix @ general.basis[cells.predictor.columns, cells.predictor.columns]
+    own = cells.predictor.columns
+    matrix = matrix @ general.basis[own, own][:, usable[own]]
     left = linear - matrix @ np.linalg.lstsq(matrix, linear)[0]
     return bool((np.abs(left) < 1e-5 * cells.predictor.unit).all())

@@ -1,23 +1,26 @@
 """The verb `compare`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jcrr.analysis.compare import candidates
-from jcrr.analysis.compare.comparable import check_comparable, shared_c_hat, with_c_hat
+from jcrr.analysis.compare.absorption import absorbed_term, fixed_and_random
+from jcrr.analysis.compare.comparable import CONDITIONAL, MARGINAL, ORDINARY, check_comparable, shared_c_hat
 from jcrr.analysis.compare.ranking import Ranking
 from jcrr.arguments import check_c_hat, refusal_of
 from jcrr.data.encounters import Encounters
 from jcrr.display import NOT_CONVERGED
 from jcrr.errors import ModelError, suggest, warn
+from jcrr.inference.fit import with_c_hat
+from jcrr.inference.smoothing.marginal import count_parameters, marginal
 from jcrr.model.model import Model
-from jcrr.results.fit import Fit
+from jcrr.results.fit import Fit, corrected_aic
 from jcrr.results.posterior import Posterior
 
-OF_FITS, OF_POSTERIORS = ("aicc", "aic"), ("loo", "waic", "dic")
+OF_FITS, OF_POSTERIORS = ("aicc", "aic", MARGINAL), ("loo", "waic", "dic")
 
 
 def compare(
@@ -33,7 +36,9 @@ def compare(
     lists of formulas, as in `compare(data, phi=["~ 1", "~ time"], p=["~ 1", "~ sex"])`, to fit every
     combination; the other options of `Model` and of `fit` then hold for all.
 
-    `criterion` is "aicc" (the default) or "aic", and for posteriors "loo" (the default), "waic" or "dic".
+    `criterion` is "aicc", "aic" or "marginal", the AICc with smooths and random effects integrated out. The
+    default is "marginal" where one of those could absorb a term in which the models differ, and otherwise
+    "aicc". For posteriors it is "loo" (the default), "waic" or "dic".
     `c_hat`, which is by default that of the fits, makes AICc QAICc and widens the intervals of the fits kept.
     """
     if c_hat is not None:
@@ -51,7 +56,7 @@ def compare(
         check_comparable(models)
     if any(isinstance(each, Posterior) for each in found.values()):
         return _of_posteriors(found, _criterion(criterion, OF_POSTERIORS), c_hat)
-    criterion = _criterion(criterion, OF_FITS)
+    criterion = None if criterion is None else _criterion(criterion, OF_FITS)
     ready = [each for each in found.values() if isinstance(each, Fit)]
     c_hat = shared_c_hat(ready, c_hat) if ready or c_hat else 1.0
     return _of_fits(candidates.fitted(found, {**options, "c_hat": c_hat}, progress), criterion, c_hat)
@@ -84,7 +89,7 @@ def _criterion(given: Any, choices: tuple[str, ...]) -> str:
     return criterion
 
 
-def _of_fits(results: dict[str, Any], criterion: str, c_hat: float) -> Ranking:
+def _of_fits(results: dict[str, Any], asked: str | None, c_hat: float) -> Ranking:
     fits = {name: with_c_hat(each, c_hat) for name, each in results.items() if isinstance(each, Fit)}
     if not fits:
         raise next(iter(results.values()))
@@ -94,17 +99,46 @@ def _of_fits(results: dict[str, Any], criterion: str, c_hat: float) -> Ranking:
             rows[name] = np.nan, np.nan, np.nan, f"failed: {result}"
             warn(f"`{name}` could not be fitted, and is listed last. {result}")
             continue
-        score = fits[name].qaicc if criterion == "aicc" else 2 * (result.edf - result.loglik / c_hat)
+        score = 2 * (result.edf - result.loglik / c_hat) if asked == "aic" else fits[name].qaicc
         rows[name] = score, result.edf, -2 * result.loglik, "" if result.converged else NOT_CONVERGED
         if not result.converged:
             warn(f"`{name}` may deserve another rank. {' '.join(result.warnings) or 'It did not converge.'}")
-    column = criterion if c_hat == 1 else f"q{criterion}"
+    column = "q" * (c_hat != 1) + ("aic" if asked == "aic" else "aicc")
     table = pd.DataFrame(list(rows.values()), list(rows), [column, "edf", "-2logL", "note"])
+    models = [fit.model for fit in fits.values()]
+    hidden = absorbed_term(models)
+    likelihood = CONDITIONAL if any(model.penalised.any() for model in models) else ORDINARY
+    if hidden or asked == MARGINAL:
+        table[MARGINAL] = pd.Series({name: _marginal_aicc(name, fit) for name, fit in fits.items()})
+        if asked in (None, MARGINAL):
+            column = likelihood = MARGINAL
     if not np.isfinite(table[column]).any():
         raise ModelError(
             'There are too few releases for the AICc of any of these models. Pass `criterion="aic"`.'
         )
-    return _ranked(table, fits, column, c_hat)
+    ranking = _ranked(table, fits, column, c_hat)
+    ranking.likelihood = likelihood
+    ranking._remarks = tuple(_remarks(models, hidden, MARGINAL in table))
+    return ranking
+
+
+def _marginal_aicc(name: str, fit: Fit) -> float:
+    found = marginal(fit)
+    if fit.converged and not found.converged:
+        warn(f"`{name}` may deserve another rank: its marginal likelihood did not settle.")
+    return corrected_aic(found.loglik / fit.c_hat, count_parameters(fit), fit.model.data.n_releases)
+
+
+def _remarks(models: list[Model], hidden: tuple[str, str] | None, shown: bool) -> Iterator[str]:
+    if shown:
+        yield "`marginal` is the AICc with the penalised terms integrated out (Laplace, ML)."
+    if any(model.penalised.any() for model in models):
+        figures = "The other criterion, `edf` and `-2logL`" if shown else "The figures"
+        yield f"{figures} are conditional on the fitted penalised terms."
+    if hidden:
+        yield f"They cannot tell the models apart, as {hidden[0]} can absorb {hidden[1]}. Go by `marginal`."
+    if shown and (both := next(fixed_and_random(models), None)):
+        yield f"`marginal` favours a plain {both} over its random effect. Do not use it between those two."
 
 
 def _of_posteriors(posteriors: dict[str, Any], criterion: str, c_hat: float | None) -> Ranking:

@@ -2,7 +2,7 @@
 
 The log-likelihood is replaced by its quadratic at the current fit, the criterion of that quadratic is
 maximised, and the model is refitted. The fixed point is that of Fellner-Schall updates (Wood and Fasiolo
-2017), reached with a few Hessians.
+2017), reached with a few Hessians. The unrestricted marginal likelihood differs only in its determinant.
 """
 
 from collections.abc import Callable
@@ -12,6 +12,7 @@ import numpy as np
 
 from jcrr.inference.optimiser.newton import Optimum, maximise
 from jcrr.inference.optimiser.spectrum import FLAT, Spectrum
+from jcrr.model.model import Model
 from jcrr.model.problem import Point, Problem
 
 ROUNDS = 50
@@ -32,6 +33,21 @@ def first_guess(problem: Problem, point: Point) -> np.ndarray:
     )
 
 
+def penalised_information(model: Model, point: Point) -> np.ndarray:
+    """That of the penalised coordinates with the other coefficients held, which is not to hold their z."""
+    alone = (model.unscaling * np.diag(model.basis))[:, model.penalised]
+    return alone.T @ point.information @ alone
+
+
+def _integrated(whole: np.ndarray, own: np.ndarray, given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The information of the `own` coordinates with the others integrated out, and how those follow them."""
+    spectrum = Spectrum.of(whole[np.ix_(~own, ~own)], given[~own])
+    through = whole[np.ix_(own, ~own)] @ spectrum.inverse(spectrum.sizes > FLAT)
+    sizes, vectors = np.linalg.eigh(whole[np.ix_(own, own)] - through @ whole[np.ix_(~own, own)])
+    # Observed information can be negative where data are few; the criterion then has no maximum.
+    return vectors * np.maximum(sizes, 0) @ vectors.T, through
+
+
 @dataclass(frozen=True)
 class Criterion:
     """The restricted likelihood of a quadratic, as a function of the logs of the chosen `sp`."""
@@ -42,25 +58,24 @@ class Criterion:
     given: np.ndarray
     lowest: np.ndarray
     highest: np.ndarray
+    unrestricted: np.ndarray | None = None
+    """The information for the determinant, if the unpenalised coefficients are held there (ML)."""
 
     @classmethod
-    def at(cls, problem: Problem, point: Point, sp: np.ndarray) -> "Criterion":
+    def at(cls, problem: Problem, point: Point, sp: np.ndarray, *, restricted: bool = True) -> "Criterion":
         free = problem.model.is_open
         weights = problem.penalty_weights[free]
         given = problem.penalty(sp * ~free)
-        own, whole = weights.any(axis=0), point.information
-        # The other coefficients are integrated out first.
-        spectrum = Spectrum.of(whole[np.ix_(~own, ~own)], given[~own])
-        through = whole[np.ix_(own, ~own)] @ spectrum.inverse(spectrum.sizes > FLAT)
-        sizes, vectors = np.linalg.eigh(whole[np.ix_(own, own)] - through @ whole[np.ix_(~own, own)])
-        # Observed information can be negative where data are few; the criterion then has no maximum.
-        information = vectors * np.maximum(sizes, 0) @ vectors.T
+        own, held = weights.any(axis=0), problem.model.penalised
+        information, through = _integrated(point.information, own, given)
+        unrestricted = None
+        if not restricted:
+            unrestricted = _integrated(penalised_information(problem.model, point), own[held], given[held])[0]
         score = point.score[own] - through @ (point.score - given * point.z)[~own]
         each = [balance for balance, is_free in zip(balances(problem, point), free, strict=True) if is_free]
         lowest, highest = np.log([[1e-5 * np.median(balance), 1e6 * balance.max()] for balance in each]).T
-        return cls(
-            information, score + information @ point.z[own], weights[:, own], given[own], lowest, highest
-        )
+        pull = score + information @ point.z[own]
+        return cls(information, pull, weights[:, own], given[own], lowest, highest, unrestricted)
 
     def evaluate(self, log_sp: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
         """The criterion, its gradient and Hessian, and the degrees of freedom that each penalty takes."""
@@ -70,10 +85,14 @@ class Criterion:
         scaled = self.information / np.outer(root, root) + np.eye(len(total))
         inverse = np.linalg.inv(scaled)
         mode = inverse @ (self.pull / root)
+        spread = inverse
+        if self.unrestricted is not None:
+            scaled = self.unrestricted / np.outer(root, root) + np.eye(len(total))
+            spread = np.linalg.inv(scaled)
         value = 0.5 * (mode @ (self.pull / root) - np.linalg.slogdet(scaled)[1])
-        taken = shares @ np.diag(inverse)
+        taken = shares @ np.diag(spread)
         gradient = 0.5 * (shares.sum(axis=1) - taken - shares @ mode**2)
-        inner = 0.5 * (inverse**2 - np.eye(len(total))) + inverse * np.outer(mode, mode)
+        inner = 0.5 * (spread**2 - np.eye(len(total))) + inverse * np.outer(mode, mode)
         return value, gradient, np.diag(gradient) + shares @ inner @ shares.T, taken
 
     def maximise(self, log_sp: np.ndarray, held: int | None = None) -> tuple[np.ndarray, float]:
@@ -120,7 +139,7 @@ class Criterion:
 
 
 def select(
-    problem: Problem, point: Point, sp: np.ndarray, advance: Callable[..., None]
+    problem: Problem, point: Point, sp: np.ndarray, advance: Callable[..., None], *, restricted: bool = True
 ) -> tuple[Optimum, np.ndarray, bool]:
     """The fit, its smoothing parameters, and whether they settled."""
     free, sp = problem.model.is_open, sp.copy()
@@ -134,7 +153,7 @@ def select(
         if not np.isfinite(optimum.decrement):
             break
         advance(note=f"smoothness, round {turn + 1}")
-        criterion = Criterion.at(problem, optimum.point, sp)
+        criterion = Criterion.at(problem, optimum.point, sp, restricted=restricted)
         log_sp = np.log(sp[free])
         # Far up, the criterion is level, and a term that had become a straight line could never bend again.
         tries = (log_sp, np.minimum(log_sp, criterion.highest - 12))

@@ -1,0 +1,60 @@
+"""The verb `lrt`."""
+
+import math
+from dataclasses import dataclass
+
+from scipy import special
+
+from jcrr.analysis.compare.comparable import ORDINARY, shared_c_hat
+from jcrr.analysis.compare.steps import LIKELIHOODS, Chain, chain, listed, p_in_words
+from jcrr.display import Summarised
+from jcrr.results.fit import Fit
+from jcrr.results.page import wrapped
+
+
+@dataclass(frozen=True, repr=False)
+class LikelihoodRatio(Summarised):
+    statistic: float
+    """The fall in -2logL, divided by c-hat."""
+    df: float
+    p: float
+    c_hat: float
+    models: tuple[str, ...]
+    """The reduced model's name, then the general one's."""
+    likelihood: str = ORDINARY
+    """"ordinary" or, with smooths or random effects, "marginal" or "conditional"."""
+    notes: tuple[str, ...] = ()
+
+    def summary(self) -> str:
+        scaled = f" (divided by c-hat {self.c_hat:.3f})" if self.c_hat != 1 else ""
+        result = f"Chi-square = {self.statistic:.3f}{scaled} on {self.df:.4g} df, {p_in_words(self.p)}"
+        names = listed(("reduced", "general"), self.models)
+        return wrapped(["Likelihood-ratio test", *names, result, LIKELIHOODS[self.likelihood], *self.notes])
+
+
+def lrt(reduced: Fit, general: Fit, *, c_hat: float | None = None) -> LikelihoodRatio:
+    """Test a model against a more general one of which it is a special case. Either order will do.
+
+    Smooths and random effects are integrated out of the likelihood, so that they cannot absorb the term under
+    test. The statistic is divided by `c_hat`, which is by default that of the fits.
+    """
+    found = chain("lrt", (reduced, general))
+    c_hat = shared_c_hat((reduced, general), c_hat)
+    (step,) = found.steps
+    statistic = step.deviance / c_hat
+    p, notes = _refer(statistic, found)
+    return LikelihoodRatio(statistic, step.df, p, c_hat, tuple(found.fits), found.likelihood, notes)
+
+
+def _refer(statistic: float, found: Chain) -> tuple[float, tuple[str, ...]]:
+    """The statistic's p under the reduced model, and a sentence wherever its law is no plain chi-square.
+
+    A variance that is truly 0 is estimated as 0 about half of the time, and then uses no degree of freedom
+    (Self and Liang 1987). Several are taken to do so independently.
+    """
+    (step,) = found.steps
+    count, least = step.variances, step.df - step.variances
+    tails = [special.chdtrc(least + k, statistic) if least + k else statistic == 0 for k in range(count + 1)]
+    p = float(sum(math.comb(count, k) * tail for k, tail in enumerate(tails)) / 2**count)
+    mixture = f"A variance of 0 is on its boundary, so p is from a mixture of chi-squares on {least:g} to"
+    return p, (f"{mixture} {step.df:g} df.",) * bool(count)
