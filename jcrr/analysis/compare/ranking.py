@@ -17,14 +17,14 @@ from jcrr.results.summary import without_empty_notes
 class Ranking(pd.DataFrame):
     """A pandas table with a row for each model, best first, that keeps the fits of its rows."""
 
-    _metadata: ClassVar[list[str]] = ["_results", "_remarks", "criterion", "c_hat", "likelihood"]
+    _metadata: ClassVar[list[str]] = ["_results", "remarks", "criterion", "c_hat", "likelihood"]
     _results: Mapping[str, Any] = MappingProxyType({})
     criterion = ""
     """The column by which the rows are ranked."""
     c_hat = 1.0
     likelihood = ""
     """That of the criterion of fits: "ordinary" or, with penalised terms, "marginal" or "conditional"."""
-    _remarks: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, table: pd.DataFrame, results: Mapping[str, Any], criterion: str, c_hat: float) -> "Ranking":
@@ -55,7 +55,7 @@ class Ranking(pd.DataFrame):
     def summary(self) -> str:
         """Every row and column, as text."""
         table = table_lines(self._printed().astype(str)) if len(self.columns) else []
-        return printable(wrapped([self._title(), "", *table, "", *self._remarks]).strip("\n"))
+        return printable(wrapped([self._title(), "", *table, "", *self.remarks]).strip("\n"))
 
     def __repr__(self) -> str:
         return self.summary() if self._is_whole() else printable(super().__repr__())
@@ -63,7 +63,7 @@ class Ranking(pd.DataFrame):
     def _repr_html_(self) -> str | None:
         if not self._is_whole():
             return super()._repr_html_()
-        remarks = f"\n<p>{escape(' '.join(self._remarks))}</p>" * bool(self._remarks)
+        remarks = f"\n<p>{escape(' '.join(self.remarks))}</p>" * bool(self.remarks)
         return f"<p>{escape(self._title())}</p>\n{self._printed().to_html(escape=True)}{remarks}"
 
     def _is_whole(self) -> bool:

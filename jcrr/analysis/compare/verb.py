@@ -118,7 +118,7 @@ def _of_fits(results: dict[str, Any], asked: str | None, c_hat: float) -> Rankin
         )
     ranking = _ranked(table, fits, column, c_hat)
     ranking.likelihood = likelihood
-    ranking._remarks = tuple(_remarks(models, hidden, MARGINAL in table))
+    ranking.remarks = tuple(_remarks(models, hidden, MARGINAL in table))
     return ranking
 
 
