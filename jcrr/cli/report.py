@@ -37,7 +37,7 @@ def page(result: Any, ranking: Any, level: float, pictures: Pictures, run: dict[
         "kind": kind,
         "data": model.data,
         "heading": summary.heading(model)[1:],
-        "ranking": None if ranking is None else table(pd.DataFrame(ranking), "model"),
+        "ranking": None if ranking is None else _ranking(ranking),
         "figures": table(_figures(result)),
         "converged": fit.converged or prior_only,
         "priors": getattr(result, "priors", ()),
@@ -68,6 +68,14 @@ def page(result: Any, ranking: Any, level: float, pictures: Pictures, run: dict[
 def _coded(html: str) -> str:
     """Messages put names in backticks. This takes text that has been escaped."""
     return re.sub(r"`([^`<>]+)`", r"<code>\1</code>", str(html))
+
+
+def _ranking(ranking: Any) -> dict[str, Any]:
+    return {
+        "title": ranking.summary().splitlines()[0],
+        "table": table(pd.DataFrame(ranking), "model"),
+        "remarks": list(map(console.current().reword, ranking.remarks)),
+    }
 
 
 def _figures(result: Any) -> pd.DataFrame:

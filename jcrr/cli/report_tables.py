@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jcrr.analysis.compare.comparable import MARGINAL
 from jcrr.display import CRITERIA, chance, figure
 from jcrr.formulas.values import level_name
 from jcrr.results import summary
@@ -13,6 +14,7 @@ from jcrr.results import summary
 MOST_ROWS = 400
 TITLES = CRITERIA | {
     "loglik": "log-likelihood",
+    MARGINAL: "marginal",
     "c_hat": "c-hat",
     "r_hat": "R-hat",
     "ess": "ESS",

@@ -95,3 +95,8 @@ def test_a_simulated_test_advises_only_what_the_model_lacks(happy, phi, p, covar
 def test_the_report_advises_a_term_that_the_model_lacks(command):
     assert command("fit birds.csv --report r.html")[0] == 0
     assert "add <code>trap</code> to p" in Path("r.html").read_text("utf-8")
+
+
+def test_the_report_says_which_likelihood_ranks_the_models(command):
+    assert command("fit birds.csv --phi '~ (1 | time)' --phi '~ rain + (1 | time)' --report r.html")[0] == 0
+    assert "Ranked by marginal AICc" in Path("r.html").read_text("utf-8")
