@@ -26,6 +26,10 @@ if TYPE_CHECKING:
     from jcrr.model.families.user import Family
     from jcrr.model.model import Model
     from jcrr.model.processes.ar1 import AR1
+    from jcrr.model.processes.emigration import Emigration
+    from jcrr.model.processes.mixture import Mixture
+    from jcrr.model.processes.trait import Trait
+    from jcrr.model.processes.trinomial import Trinomial
     from jcrr.model.processes.wiener import Wiener
     from jcrr.results.bootstrap import Bootstrap
     from jcrr.results.fit import Fit
@@ -41,15 +45,19 @@ __all__ = [
     "Bootstrap",
     "DataError",
     "Design",
+    "Emigration",
     "Encounters",
     "Family",
     "Fit",
     "JcrrError",
     "JcrrWarning",
+    "Mixture",
     "Model",
     "ModelError",
     "Posterior",
     "StorageError",
+    "Trait",
+    "Trinomial",
     "Wiener",
     "__version__",
     "anodev",
@@ -80,6 +88,10 @@ _HOMES = {
     "Encounters": "data.encounters",
     "Model": "model.model",
     "Family": "model.families.user",
+    "Mixture": "model.processes.mixture",
+    "Trait": "model.processes.trait",
+    "Emigration": "model.processes.emigration",
+    "Trinomial": "model.processes.trinomial",
     "AR1": "model.processes.ar1",
     "Wiener": "model.processes.wiener",
     "fit": "inference.fit",

@@ -2,6 +2,8 @@
 
 OCCASIONS = 5_000
 STATES = 60
+CLASSES = 10  # of a mixture
+HIDDEN_CELLS = 100_000_000  # histories times occasions times the hidden values that an animal can have
 HISTORY_CELLS = 500_000_000  # histories times occasions
 GRID_POINTS = 1_000
 COLUMNS = 3_000  # coefficients of one model

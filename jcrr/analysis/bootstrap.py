@@ -11,6 +11,7 @@ from jcrr.arguments import check_count, refusal_of
 from jcrr.data.rows import is_array
 from jcrr.display import failures_in_words
 from jcrr.errors import ModelError, suggest, warn
+from jcrr.model.labelling import Labelling
 from jcrr.results.bootstrap import Bootstrap
 from jcrr.results.fit import Fit
 from jcrr.runtime.progress import track
@@ -68,6 +69,7 @@ def bootstrap(
             if not failure:
                 draws[number], sp[number] = theta, chosen
             advance()
+    draws, sp = Labelling(fit.model).in_order(draws, sp)
     draws.flags.writeable = sp.flags.writeable = False
     result = Bootstrap(
         fit, draws, sp, tuple(failures), method, bool(reselect), int(seed), bool(smoothing_bias)

@@ -90,7 +90,7 @@ class Running:
 
 def process_of(text: str, read: Callable[[str], Any] = syntax.value) -> Any:
     """`read` makes a parameter's value from its text."""
-    from jcrr.model.processes import PROCESSES
+    from jcrr.model.processes.registry import PROCESSES
 
     name, unnamed, named = syntax.call("--process", text, PROCESS)
     kind = {known.lower(): each for known, each in PROCESSES.items()}.get(name.lower())

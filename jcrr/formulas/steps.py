@@ -173,6 +173,8 @@ class Steps:
             seen = data.events[history, self.interval] == ALIVE
             holds = seen if name == "trap" else data.first[history] == self.interval
             return holds.view(np.int8), np.array([0.0, 1.0])
+        if name == "away":
+            return np.zeros(len(self), np.int8), np.zeros(1)  # as it is whenever an animal is seen
         if name == "state":
             assert data.states is not None
             # With a single state, an animal is in it whether or not it is seen.

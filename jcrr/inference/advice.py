@@ -8,6 +8,7 @@ from jcrr.inference import quadrature_check, unlikely_histories
 from jcrr.inference.estimation import Estimate
 from jcrr.inference.optimiser.spectrum import Spectrum
 from jcrr.model.model import Model
+from jcrr.model.processes.ar1 import AR1
 from jcrr.model.processes.process import SHORTER_UNIT
 from jcrr.model.unobserved import Covariate
 from jcrr.results.fit import Fit
@@ -104,7 +105,8 @@ def _cause(fit: Fit, found: Estimate) -> str:
     if owner.link in ("log", "identity"):
         remedy = "Use the logit, or fix that cell."
         return f"`{name}` takes the rate to 0 or 1, where the {owner.link} link ends. {remedy}"
-    if owner.parameter.in_process and owner.name in ("mean", "rate"):
+    process = model.specification.process
+    if isinstance(process, AR1) and owner.name in map(process.named, ("mean", "rate")):
         return f"`{name}` is still moving. If `rate` is near 0, there is no mean to return to: use `Wiener`."
     if found.optimum.converged:
         return f"the search stopped at a saddle, along `{name}`. Raise `starts`, or simplify that term."

@@ -15,6 +15,7 @@ from jcrr.inference.smoothing import reml
 from jcrr.inference.smoothing.grid_search import search
 from jcrr.likelihood.links import is_possible
 from jcrr.model.impossible_histories import refuse_impossible
+from jcrr.model.labelling import Labelling
 from jcrr.model.problem import Problem
 from jcrr.results.selection import Selection
 
@@ -73,6 +74,7 @@ def estimate(
         found = _restart(found, starts, selection.seed, advance)
     if check_grid:
         found = _regrid(found, advance)
+    found = _in_order(found)
     if (
         selection.method == "reml"
         or not problem.model.is_open.any()
@@ -95,6 +97,15 @@ def reconsider(found: Estimate, selection: Selection, starts: int, advance: Call
         return replace(other, confirmed=True)
     better = estimate(other.problem, selection, z=other.optimum.point.z, sp=other.sp, advance=advance)
     return replace(better, agreeing=other.agreeing)
+
+
+def _in_order(found: Estimate) -> Estimate:
+    problem, model = found.problem, found.problem.model
+    theta = model.basis @ found.optimum.point.z
+    (ordered,), (sp,) = Labelling(model).in_order(theta[None], found.sp[None])
+    if np.array_equal(ordered, theta) or not np.isfinite(found.optimum.decrement):
+        return found
+    return replace(found, optimum=found.optimum._replace(point=problem.point(problem.scaled(ordered))), sp=sp)
 
 
 def _improve(found: Estimate, optimum: Optimum, advance: Callable[..., None]) -> Estimate:
@@ -134,14 +145,14 @@ def _restart(
 def _regrid(found: Estimate, advance: Callable[..., None]) -> Estimate:
     before = np.inf
     for left in reversed(range(REGRIDS + 1)):
-        if found.problem.model.grid is not None:
+        if found.problem.model.points:
             advance(note="checking the grid")
-        error, grid = quadrature_check.check(found.problem, found.optimum.point)
-        if grid is None or not left or (len(grid) > CRAWLING and error > 0.7 * before):
+        error, better = quadrature_check.check(found.problem, found.optimum.point)
+        if better is None or not left or (better.points > CRAWLING and error > 0.7 * before):
             break
         before = error
-        advance(note=f"refitting on {len(grid)} grid points")
-        problem = Problem(found.problem.model.remade(grid=grid), found.problem.weights)
+        advance(note=f"refitting on {better.points} grid points")
+        problem = Problem(better, found.problem.weights)
         # A fit that has exploited a coarse grid is no place to start from.
         z = (
             max(found.optimum.point.z, problem.start, key=problem.loglik)

@@ -51,9 +51,9 @@ def fit(
         raise ModelError(
             f"`fit` takes a `jcrr.Model`, not `{type(model).__name__}`. Write `jcrr.fit(jcrr.Model(data))`."
         )
-    may_add = starts is None and model.family.starts == 1
+    may_add = starts is None and model.starts == 1
     if starts is None:
-        starts = model.family.starts
+        starts = model.starts
     selection = Selection(smoothing, sp_grid, Selection.folds if folds is None else folds, holdout, seed)
     _check(selection, c_hat, starts)
     for name, given in (("folds", folds), ("holdout", holdout)):

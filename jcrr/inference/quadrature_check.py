@@ -1,15 +1,36 @@
-"""After a fit, the grid of a process is checked against a finer and wider one."""
+"""After a fit, each quadrature is checked against a finer and wider one."""
 
 import numpy as np
 
 from jcrr import limits
+from jcrr.model.model import Model
 from jcrr.model.problem import Point, Problem
 from jcrr.model.quadrature import spaced, straddling
 
 TOLERANCE = 0.005  # of the log-likelihood
+NODE_TOLERANCE = 2e-4  # an animal's own effect is cheap to integrate well
 
 
-def check(problem: Problem, point: Point) -> tuple[float, np.ndarray | None]:
+MOST_NODES = 200
+
+
+def check(problem: Problem, point: Point) -> tuple[float, Model | None]:
+    """How far the log-likelihood moves by better quadratures and, if too far, the model to refit."""
+    (grid_error, grid), (node_error, nodes) = _of_grid(problem, point), _of_nodes(problem, point)
+    better = None if grid is None and nodes is None else problem.model.remade(grid=grid, nodes=nodes)
+    return grid_error + node_error, better
+
+
+def _of_nodes(problem: Problem, point: Point) -> tuple[float, int | None]:
+    """For the numbers that an animal keeps for life. More nodes reach further too."""
+    if (nodes := problem.model.nodes) is None:
+        return 0.0, None
+    more = 2 * (3 * nodes // 4) + 1
+    error = abs(Problem(problem.model.remade(nodes=more), problem.weights).loglik(point.z) - point.loglik)
+    return error, more if error >= NODE_TOLERANCE and more <= MOST_NODES else None
+
+
+def _of_grid(problem: Problem, point: Point) -> tuple[float, np.ndarray | None]:
     """How far the log-likelihood moves on a better grid and, if too far, the grid to refit on."""
     grid = problem.model.grid
     if grid is None:

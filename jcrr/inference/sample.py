@@ -16,6 +16,7 @@ from jcrr.inference.nuts.chains import Runner
 from jcrr.inference.nuts.kernel import DEEPEST
 from jcrr.inference.nuts.priors import Prior, prior_of
 from jcrr.inference.nuts.warmup import first_point, warm_up
+from jcrr.model.labelling import Labelling
 from jcrr.model.model import Model
 from jcrr.model.problem import Problem
 from jcrr.results.fit import Fit
@@ -108,7 +109,7 @@ def _start(model: Model, fitted: Fit | None, seed: int) -> tuple[Problem, np.nda
     if fitted is not None:
         return Problem(model), fitted.point.z, fitted.sp
 
-    found = estimate(Problem(model), Selection(seed=seed), starts=model.family.starts)
+    found = estimate(Problem(model), Selection(seed=seed), starts=model.starts)
     return found.problem, found.optimum.point.z, found.sp
 
 
@@ -124,6 +125,7 @@ def _posterior(
     grid_error: float,
 ) -> Posterior:
     theta, sds = prior.scaled(y) @ model.basis.T, np.exp(prior.log_sds(y))
+    theta, sds = _in_order(model, theta, sds)
     r_hat, ess, ess_tail = diagnostics.diagnose(np.concatenate([theta, sds], axis=2))
     return Posterior(
         model=model,
@@ -142,3 +144,12 @@ def _posterior(
         grid_error=float(grid_error),
         device=device_name(),
     )
+
+
+def _in_order(model: Model, theta: np.ndarray, sds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Chains may give hidden classes different labels, and would then seem to disagree."""
+    pooled = theta.reshape(-1, theta.shape[2])
+    every = np.zeros((len(pooled), len(model.penalties)))
+    every[:, model.is_open] = sds.reshape(len(pooled), sds.shape[2])
+    pooled, every = Labelling(model).in_order(pooled, every)
+    return pooled.reshape(theta.shape), every[:, model.is_open].reshape(sds.shape)

@@ -10,7 +10,7 @@ from jcrr.likelihood.dynamics import log_shares
 from jcrr.likelihood.links import LOG_RATE, safe_log
 from jcrr.likelihood.tables import FREE, add_rows
 
-SHARES = "shares"  # the link of moves between states
+MOVES, SHARES = "moves", "shares"  # multinomial logits, against staying put and against the first level
 
 
 @jax.tree_util.register_dataclass
@@ -31,8 +31,9 @@ class Argument:
             return self.fixed
         eta, is_free = add_rows(linear, self.rows), jnp.isnan(self.fixed)
         fixed = jnp.where(is_free, 1.0, self.fixed)
-        if self.link == SHARES:
-            return jnp.exp(log_shares(eta, jnp.where(is_free, FREE, safe_log(fixed))))
+        if self.link in (MOVES, SHARES):
+            reference = jnp.eye(eta.shape[-1], dtype=bool)[slice(None) if self.link == MOVES else 0]
+            return jnp.exp(log_shares(eta, jnp.where(is_free, FREE, safe_log(fixed)), reference))
         if self.link == "real":
             return jnp.where(is_free, eta, fixed)
         if self.link == "positive":

@@ -78,12 +78,15 @@ class Transitions(NamedTuple):
     spacing: Float[Array, ""]
 
     def natural(self, eta: Float[Array, "kind pair"]) -> Float[Array, "kind state state"]:
-        return log_shares(*(table.reshape(-1, *self.features.shape) for table in (eta, self.fixed)))
+        eta, fixed = (table.reshape(-1, *self.features.shape) for table in (eta, self.fixed))
+        return log_shares(eta, fixed, self.features > 0)
 
 
-def log_shares(eta: Float[Array, "*kind state state"], fixed: Float[Array, "*kind state state"]) -> Array:
-    """The log chance of each move, from its log odds against staying or else its fixed log chance."""
-    stay = jnp.broadcast_to(jnp.eye(eta.shape[-1], dtype=bool), eta.shape)
+def log_shares(
+    eta: Float[Array, "*kind level"], fixed: Float[Array, "*kind level"], reference: Array
+) -> Array:
+    """The log chance of each level, from its log odds against the reference or else its fixed log chance."""
+    stay = jnp.broadcast_to(reference, eta.shape)
     shares = stay | (fixed > 0)
     left = 1.0 - jnp.where(shares, 0.0, jnp.exp(fixed)).sum(axis=-1, keepdims=True)
     log_share = jax.nn.log_softmax(jnp.where(stay, 0.0, jnp.where(shares, eta, IMPOSSIBLE)), axis=-1)

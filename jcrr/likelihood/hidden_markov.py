@@ -29,6 +29,9 @@ class Rules(Protocol):
     def alive(self) -> tuple[bool, ...]:
         """For each state."""
 
+    def position_of_states(self, width: int) -> np.ndarray:
+        """For each state, its place among the values of a process's parameter."""
+
     def chances(self, stage: str, xp: Any, shape: tuple[int, ...], arguments: dict[str, Any]) -> Any:
         """`start`, `move` or `see`, in NumPy or JAX, for arguments whose leading axes have this shape."""
 

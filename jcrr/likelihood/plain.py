@@ -1,33 +1,16 @@
 """The plain likelihood of any family, and where each animal was, given its whole history."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
 
-from jcrr.likelihood.arguments import Argument
+from jcrr.likelihood.cases import Cases, by_slot
 from jcrr.likelihood.covariate_steps import Track
 from jcrr.likelihood.hidden_markov import Rules, backwards
 from jcrr.likelihood.objective import automatic_gradient, automatic_hessian
-from jcrr.likelihood.tables import add_rows, pick
-
-
-class Cases(NamedTuple):
-    """The distinct cases in which one of a family's functions is needed."""
-
-    arguments: dict[str, Argument]
-    counted: Float[Array, "cell event"]
-    """For `see`, 1 for each event that agrees with what was recorded. Otherwise a column of ones."""
-    cell: Int[Array, "history *interval"]
-
-    def evaluate(self, rules: Rules, stage: str, linear: Array) -> Float[Array, "cell slot state *state"]:
-        values = {name: argument.values(linear) for name, argument in self.arguments.items()}
-        shape = len(self.counted), max((each.shape[1] for each in values.values()), default=1)
-        values = {name: jnp.broadcast_to(each, shape + each.shape[2:]) for name, each in values.items()}
-        chances = rules.chances(stage, jnp, shape, values)
-        return (chances * self.counted[:, None, None]).sum(axis=3) if stage == "see" else chances
 
 
 @jax.tree_util.register_dataclass
@@ -63,7 +46,7 @@ class Plain:
 
     @property
     def _slots(self) -> int:
-        return 1 if self.track is None else 1 + len(self.track.dynamics.features)
+        return 1 if self.track is None else 1 + len(self.track.grid)
 
     def _log_histories(self, z: Array, tilts: Array | None) -> Array:
         linear, track, rules = self.matrix @ z, self.track, self.rules
@@ -71,14 +54,22 @@ class Plain:
             [cases.evaluate(rules, stage, linear) for cases in getattr(self, stage)]
             for stage in ("start", "move", "see")
         )
-        natural: Any = track and track.dynamics.natural(add_rows(linear, track.dynamics.rows))
+        normals: Any = track and track.normals(linear)
 
         def step(rest: Array, now: tuple[Any, ...]) -> tuple[Array, Array, Array]:
             move_cells, see_cells, covariate = now
-            rest, log_factor = rest * _by_slot(sightings, see_cells), jnp.zeros(len(rest), z.dtype)
-            if track is not None:
-                rest, log_factor = track.step_back(natural, rules.alive, rest, *covariate)
-            return _by_slot(moves, move_cells), rest, log_factor
+            rest, move = rest * by_slot(sightings, see_cells), by_slot(moves, move_cells)
+            if track is None:
+                return move, rest, jnp.zeros(len(rest), z.dtype)
+            stepped, log_factor = track.step_back(normals, rules.alive, rest, *covariate)
+            if stepped.shape[2] == 1:
+                return move, stepped[:, :, 0], log_factor
+            # The covariate's step depends on the state that the animal leaves.
+            return (
+                move * stepped[:, :, rules.position_of_states(stepped.shape[2])],
+                jnp.ones_like(rest),
+                log_factor,
+            )
 
         cells = [[cases.cell.T for cases in stage] for stage in (self.move, self.see)]
         last = jnp.ones((len(self.followed), self._slots, len(rules.alive)), z.dtype)
@@ -90,13 +81,10 @@ class Plain:
             rules.alive,
             None if tilts is None else tilts[:-1],
         )
-        weights = _by_slot(starts, [cases.cell for cases in self.start])
+        weights = by_slot(starts, [cases.cell for cases in self.start])
         if track is None:
             return rest.log_total(weights, rules.alive)
-        slots, log_factor = track.initial(natural)
-        return log_factor + rest.log_total(weights * slots[..., None], rules.alive)
-
-
-def _by_slot(tables: list[Array], cells: list[Array]) -> Array:
-    """Each history's entries, with one slot that stands for all unless the covariate matters."""
-    return jnp.concatenate([pick(table, cell) for table, cell in zip(tables, cells, strict=True)], axis=1)
+        slots, log_factor = track.initial(linear)
+        return log_factor + rest.log_total(
+            weights * slots[..., rules.position_of_states(slots.shape[2])], rules.alive
+        )

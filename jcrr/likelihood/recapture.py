@@ -6,6 +6,9 @@ capture in each live state, and then a recovery.
 
 from typing import Any
 
+SQUARINGS = 20
+FASTEST = 1000.0  # moves in one interval. More would change nothing that data can show.
+
 
 def start(xp: Any, event: Any, live: int) -> Any:
     """An animal starts in the state in which it was caught."""
@@ -21,6 +24,21 @@ def move(xp: Any, phi: Any, r: Any, psi: Any = None) -> Any:
     return xp.concatenate(
         [living, xp.broadcast_to(stays_dead, (*phi.shape[:-1], 2, len(stays_dead)))], axis=-2
     )
+
+
+def moves_at_rates(xp: Any, rates: Any) -> Any:
+    """The chance of ending in each state, from [..., state, state]: the rates of moving times the time.
+
+    This is the matrix exponential, by scaling and squaring. What is squared is its difference from the
+    identity, which keeps small chances exact. It takes the same steps for any rates, so it compiles quickly.
+    """
+    eye = xp.broadcast_to(xp.eye(rates.shape[-1]), rates.shape)
+    rates = xp.minimum(rates, FASTEST) * (1 - eye)
+    small = (rates - eye * rates.sum(axis=-1, keepdims=True)) / 2**SQUARINGS
+    change = small + small @ (small + small @ (small + small @ small / 4) / 3) / 2
+    for _ in range(SQUARINGS):
+        change = 2 * change + change @ change
+    return eye + change
 
 
 def see(xp: Any, p: Any) -> Any:

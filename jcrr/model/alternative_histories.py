@@ -5,6 +5,7 @@ import numpy as np
 from jcrr.data.encounters import ALIVE, DEAD, UNSEEN
 from jcrr.data.rows import released, with_histories
 from jcrr.errors import ModelError
+from jcrr.formulas.steps import Variables
 from jcrr.formulas.values import distinct
 from jcrr.model.model import Model
 
@@ -17,7 +18,7 @@ def on_alternative_histories(model: Model) -> Model | None:
     None if they would need a covariate's value, or a level, that the data lack.
     """
     data = model.data
-    variables = model.variables
+    variables = Variables(data)
     random = np.random.default_rng(0)
     names = model.used_variables
     if model.specification.process is not None or names & set(data.varying):

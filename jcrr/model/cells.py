@@ -1,7 +1,7 @@
 """The cells at which the likelihood needs a rate, and the distinct values of variables in them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 
@@ -14,7 +14,7 @@ from jcrr.formulas.source import Source
 from jcrr.formulas.steps import Steps, Variables
 from jcrr.formulas.values import Frame, concatenate, is_factor, take
 from jcrr.model.follow_up import FollowUp
-from jcrr.model.predictor import ALL_CELLS, Hidden, Predictor, by_state, width_of
+from jcrr.model.predictor import ALL_CELLS, Hidden, Predictor, crossed, own_values, width_of
 from jcrr.model.unobserved import Unobserved
 
 
@@ -26,21 +26,29 @@ class Cells:
     known: list[Steps]
     unknown: list[Steps]
     hidden: Hidden
+    own: Hidden = field(default_factory=dict)
+    """The other hidden variables of the parameter, all of whose values it needs at every step."""
     _rows: dict[frozenset[str], tuple[Frame, int]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, predictor: Predictor, follow_ups: list[FollowUp], unobserved: Unobserved | None) -> "Cells":
-        hidden = {} if unobserved is None else {unobserved.name: unobserved.examples}
+        hidden: Hidden = {} if unobserved is None else {unobserved.name: unobserved.examples}
         parameter, known, unknown = predictor.parameter, [], []
+        own = own_values(parameter)
+        # A move or a share has a cell for each state, whichever the animal was in.
+        is_everywhere = "state" in parameter.move_variables and "state" in hidden
+        if is_everywhere:
+            hidden, own = own, {}
+        elif "state" in hidden and "state" in own:
+            own = own_values(
+                replace(parameter, over=tuple(axis for axis in parameter.over if axis[0] != "state"))
+            )
         for stage, follow_up in product(parameter.stages, follow_ups):
             steps, needed, active, is_known = follow_up.needs(parameter, stage)
-            # A move has a cell for each pair of states, whichever the animal was in.
-            if not parameter.is_move:
+            if not is_everywhere:
                 known.append(steps[needed & active & is_known])
-            unknown.append(steps[needed & active & (~is_known | parameter.is_move)])
-        return cls(
-            predictor, known, unknown, by_state(parameter, hidden["state"]) if parameter.is_move else hidden
-        )
+            unknown.append(steps[needed & active & (~is_known | is_everywhere)])
+        return cls(predictor, known, unknown, hidden, own)
 
     @property
     def variables(self) -> Variables:
@@ -54,7 +62,13 @@ class Cells:
         def keep(parts: list[Steps], hidden: Hidden) -> list[Steps]:
             return [steps[np.isnan(self.predictor.fixed_at(steps, hidden)).any(axis=1)] for steps in parts]
 
-        return Cells(self.predictor, keep(self.known, {}), keep(self.unknown, self.hidden), self.hidden)
+        return Cells(
+            self.predictor,
+            keep(self.known, self.own),
+            keep(self.unknown, crossed(self.hidden, self.own)),
+            self.hidden,
+            self.own,
+        )
 
     @cached_property
     def informative(self) -> "Cells":
@@ -68,14 +82,15 @@ class Cells:
             [steps[steps.interval <= last[steps.history]] for steps in parts]
             for parts in (self.known, self.unknown)
         )
-        return Cells(self.predictor, known, unknown, self.hidden)
+        return Cells(self.predictor, known, unknown, self.hidden, self.own)
 
     def frame(self, names: Iterable[str], most: int | None = None) -> tuple[dict, int]:
         """The distinct values of some variables; with `most`, an even selection of about that many."""
         names = list(dict.fromkeys(names))
-        sources: list[tuple[list[Steps], Hidden]] = [(self.known + self.unknown, {})]
+        own = self.own if set(names) & set(self.own) else {}
+        sources: list[tuple[list[Steps], Hidden]] = [(self.known + self.unknown, own)]
         if set(names) & set(self.hidden):
-            sources = [(self.known, {}), (self.unknown, self.hidden)]
+            sources = [(self.known, own), (self.unknown, crossed(self.hidden, own))]
         frames, size = [], 0
         for parts, hidden in sources:
             if not parts:
@@ -95,7 +110,9 @@ class Cells:
         key = frozenset(names := list(names))
         if most is not None or key not in self._rows:
             tied = (
-                self.predictor.fix_variables if set(self.hidden) & set(self.predictor.fix_variables) else ()
+                self.predictor.fix_variables
+                if {*self.hidden, *self.own} & set(self.predictor.fix_variables)
+                else ()
             )
             frame, size = self.frame([*names, *tied], most)
             if tied:
@@ -116,7 +133,7 @@ class Cells:
         """A missing covariate's stand-ins are no values that these animals had, so they are left out."""
         names, cells = list(names), self.informative
         if cells.known and any(name in names and not is_factor(x) for name, x in self.hidden.items()):
-            cells = Cells(self.predictor, cells.known, [], self.hidden)
+            cells = Cells(self.predictor, cells.known, [], self.hidden, self.own)
         return cells.rows(names)
 
     def _recorded(self, names: Iterable[str]) -> tuple[Frame, np.ndarray]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jcrr.data.encounters import DEAD
+from jcrr.data.encounters import ALIVE, DEAD, UNSEEN
 from jcrr.formulas.steps import Steps, Variables
 from jcrr.model.parameters import SEE, START, Parameter
 from jcrr.model.predictor import Predictor
@@ -39,9 +39,13 @@ class FollowUp:
     """The hidden value, if there is one, was recorded at each step's start, and at its end."""
     known_first: np.ndarray
     """The same for each history's first capture."""
+    are_trials: bool = False
+    """Each step stands alone, and `tail` marks those at whose end nothing was seen."""
 
     @property
     def is_last(self) -> np.ndarray:
+        if self.are_trials:
+            return np.ones(len(self.steps), bool)
         return np.append(np.diff(self.steps.history) != 0, True)[: len(self.steps)]
 
     @property
@@ -71,7 +75,18 @@ class FollowUp:
             needed = self.event != DEAD if parameter.outcome == "alive" else self.tail | (self.event == DEAD)
         if stage == START and parameter.in_process:
             known = needed
-        return Needs(steps, needed, parameter.is_active(steps), known)
+        return Needs(steps, needed, parameter.is_active(steps, stage), known)
+
+
+def as_trials(follow_up: FollowUp, covariate: str) -> FollowUp:
+    """Only the steps that start from a capture with a recorded value."""
+    steps, data = follow_up.steps, follow_up.steps.variables.data
+    at = steps.history, steps.interval
+    kept = (data.events[at] == ALIVE) & ~np.isnan(data.varying[covariate][at])
+    event, known = follow_up.event[kept], follow_up.known_start[kept]
+    return FollowUp(
+        follow_up.histories, steps[kept], event, event == UNSEEN, known, known, follow_up.known_first, True
+    )
 
 
 def follow(

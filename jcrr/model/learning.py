@@ -1,6 +1,6 @@
 """Each formula learns its levels and knots from the cells that the likelihood needs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -8,55 +8,76 @@ from numbers import Real
 import numpy as np
 
 from jcrr import limits
+from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.errors import ModelError
 from jcrr.formulas import linear_design, syntax
 from jcrr.formulas.expressions import Expression
 from jcrr.formulas.steps import Steps, Variables
 from jcrr.formulas.terms import Offset
+from jcrr.model.animal_effects import ID, AnimalEffect
 from jcrr.model.cells import Cells
 from jcrr.model.families.family import BoundFamily
 from jcrr.model.parameters import MOVE, SEE, START, Parameter
 from jcrr.model.predictor import Predictor, check_size
+from jcrr.model.processes.lifelong import Lifelong
 from jcrr.model.specification import Specification
-from jcrr.model.unobserved import Unobserved
 
 ONE_BLOCK = 250_000  # entries of a dense design that cost less than gathering its terms one by one
+
+
+def shadowed_by(data: Encounters) -> frozenset[str]:
+    """The words of formulas that are the names of columns too, and then mean those."""
+    return frozenset([*syntax.CONSTANTS, ID]) & frozenset(Variables(data).covariates)
 
 
 def declare(
     specification: Specification,
     family: BoundFamily,
-    variables: Variables,
-    unobserved: Unobserved | None,
+    lifelong: Sequence[Lifelong],
+    data: Encounters,
     crude: Mapping[str, float],
 ) -> list[Predictor]:
-    """The predictors, before they have a design. Their variables are known to exist."""
-    declared = []
-    shadowed = frozenset(syntax.CONSTANTS) & frozenset(variables.covariates)
+    """The predictors, before they have a design."""
+    declared, shadowed = [], shadowed_by(data)
     predictor_of = partial(Predictor, knots_from=specification.knots_from, shadowed=shadowed)
-    for parameter in family.parameters:
+    for parameter in (*family.parameters, *(part for each in lifelong for part in each.parameters)):
         name = parameter.name
         fixes = specification.fix.get(name, {})
         conditions = tuple(
             (Expression.of(syntax.parse(when), shadowed), value) for when, value in fixes.items()
         )
-        link = specification.link.get(name, parameter.link)
-        unit = _ordinary_change(parameter, link, crude[name])
+        link = parameter.link if parameter.link_name else specification.link.get(name, parameter.link)
+        unit = parameter.unit * _ordinary_change(parameter, link, crude[name])
         declared.append(predictor_of(parameter, specification.rates[name], link, conditions, unit))
-    if (process := specification.process) is not None and unobserved is not None:
-        spread = float(unobserved.values[unobserved.recorded].std())
+    if (process := specification.process) is not None:
+        values = data.varying[process.name][data.events == ALIVE]
+        spread = float(values[~np.isnan(values)].std()) if (~np.isnan(values)).any() else 1.0
         for name, parameter in process.all_parameters().items():
             text, link = parameter.formula, parameter.link
             if not isinstance(text, str) and not (isinstance(text, Real) and (link == "real" or text > 0)):
                 raise ModelError(f"`{name}` must be a formula or a valid fixed value, not {text!r}.")
             unit = spread if parameter.has_units else 1.0
-            unit /= variables.data.intervals.mean() if parameter.per_time else 1.0
-            declared.append(predictor_of(parameter, text, link, unit=unit))
-            process.refuse_own_use(name, declared[-1].mentions)
+            unit /= data.intervals.mean() if parameter.per_time else 1.0
+            predictor = predictor_of(parameter, text, link, unit=unit)
+            process.refuse_own_use(name, predictor.mentions)
+            declared.append(replace(predictor, parameter=family.widened(parameter, predictor.mentions)))
+    return declared
+
+
+def check_variables(declared: list[Predictor], family: BoundFamily, variables: Variables) -> None:
     for predictor in declared:
         family.check_variables(predictor.name, predictor.mentions)
-        variables.check(predictor.name, predictor.mentions, predictor.parameter.over)
-    return declared
+        variables.check(predictor.name, predictor.mentions, _built_in(predictor, variables))
+
+
+def _built_in(predictor: Predictor, variables: Variables) -> list[str]:
+    """A lifelong value is a column of the copies' data, and so no built-in variable."""
+    parameter = predictor.parameter
+    return [
+        name
+        for name in parameter.hidden_variables
+        if name != parameter.among or name not in variables.covariates
+    ]
 
 
 def _ordinary_change(parameter: Parameter, link: str, crude: float) -> float:
@@ -84,6 +105,8 @@ def learn(declared: list[Predictor], cells: Mapping[str, Cells], width: int) -> 
                 learnt = linear_design.learn(predictor.parsed, free.source())
             except ModelError as error:
                 raise ModelError(f"In `{predictor.name}`: {error}") from None
+            if predictor.animal_effect is not None:
+                learnt = replace(learnt, terms=(*learnt.terms, AnimalEffect((predictor.animal_effect,))))
             predictor = replace(predictor, design=learnt)
             predictor = replace(predictor, groups=_group(predictor, free, width))
         predictors[predictor.name], offset = predictor, predictor.columns.stop
@@ -98,8 +121,8 @@ def _check_fixes(predictor: Predictor, cells: Cells) -> None:
     if not predictor.fixes:
         return
     # A condition that meets only unsampled occasions asks for what is already so.
-    everything = Cells(
-        predictor, cells.known + _unsampled(cells.variables, predictor.parameter), cells.unknown, cells.hidden
+    everything = replace(
+        cells, known=cells.known + _unsampled(cells.variables, predictor.parameter), _rows={}
     )
     for condition, value in predictor.fixes:
         by_state = "state" in predictor.fix_variables  # an animal has no known state at an unsampled occasion
@@ -112,6 +135,8 @@ def _check_fixes(predictor: Predictor, cells: Cells) -> None:
 
 
 def _where_it_belongs(parameter: Parameter) -> str:
+    if parameter.among is not None and not parameter.is_move:
+        return "Fix the shares of the later levels, which leave that of the first"
     if parameter.is_move:
         return "Fix the moves, which leave the chance of staying put"
     places = {
@@ -136,7 +161,7 @@ def _unsampled(variables: Variables, parameter: Parameter) -> list[Steps]:
 def _group(predictor: Predictor, cells: Cells, width: int) -> tuple[tuple[int, ...], ...]:
     terms = predictor.design.terms
     present = [at for at, term in enumerate(terms) if term.names or isinstance(term, Offset)]
-    names = [name for name in predictor.design.variables if name not in cells.hidden]
+    names = [name for name in predictor.design.variables if name not in (*cells.hidden, *cells.own)]
     spread = width if len(names) < len(predictor.design.variables) else 1
     sizes = [len(part[0].distinct(names)[1]) for part in (cells.known, cells.unknown) if part]
     if spread > 1:

@@ -1,6 +1,7 @@
 """A model: data and formulas, joined into arrays and a pure function of the coefficients."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,33 +12,40 @@ from jax.typing import ArrayLike
 from jaxtyping import Array
 
 from jcrr.data.encounters import Encounters
+from jcrr.errors import JcrrWarning
 from jcrr.formulas.steps import Variables
 from jcrr.formulas.terms import Penalty
 from jcrr.formulas.values import Value
-from jcrr.model import evaluation, learning, programs, quadrature, scaling, starting_values
+from jcrr.model import combinations, evaluation, learning, programs, quadrature, scaling, starting_values
 from jcrr.model.cells import Cells
+from jcrr.model.copies import Copies, copies_of
 from jcrr.model.families.family import BoundFamily
 from jcrr.model.families.user import Family
-from jcrr.model.follow_up import FollowUp, follow
+from jcrr.model.follow_up import FollowUp, as_trials, follow
 from jcrr.model.impossible_histories import refuse_impossible
 from jcrr.model.packing.assembly import Assembly, assemble
 from jcrr.model.packing.chunk import Packer
 from jcrr.model.packing.chunking import USUAL_GRID, split_histories
+from jcrr.model.packing.mixed import mix
 from jcrr.model.packing.padding import round_up
 from jcrr.model.parameters import STAGES
 from jcrr.model.predictor import Predictor
-from jcrr.model.processes.process import Process
+from jcrr.model.processes.base import AnyProcess
+from jcrr.model.processes.lifelong import USUAL_NODES, Lifelong, LifelongProcess
 from jcrr.model.specification import Specification, specify, stated
-from jcrr.model.unobserved import Covariate, find_unobserved
+from jcrr.model.unobserved import Covariate, Unobserved, find_unobserved
+
+HIDDEN_STARTS = 10
 
 
 class Model:
     """Survival `phi`, recapture `p`, dead recovery `r` and movement `psi`, each a formula or a fixed number.
 
-    `process` says how a partly missing covariate changes. `link` picks links, as in `{"phi": "hazard"}`.
-    `fix` fixes cells, as in `{"p": {"time == 1983": 0}}`. `form="plain"` computes the same likelihood by
-    the plain recursion, which is slower. With a `family` of your own, each of its parameters is a keyword
-    that takes a formula or a number.
+    `process` is what is hidden of an animal: `AR1`, `Wiener`, `Mixture`, `Trait`, `Emigration` or
+    `Trinomial`, or a list of them. Where some states are unknown, `pi` and `delta` take formulas too. `link`
+    picks links, as in `{"phi": "hazard"}`. `fix` fixes cells, as in `{"p": {"time == 1983": 0}}`.
+    `form="plain"` computes the same likelihood by the plain recursion, which is slower. With a `family` of
+    your own, each of its parameters is a keyword that takes a formula or a number.
     """
 
     def __init__(
@@ -48,7 +56,7 @@ class Model:
         p: str | float | None = None,
         r: str | float | None = None,
         psi: str | float | None = None,
-        process: Process | None = None,
+        process: AnyProcess | Sequence[AnyProcess] | None = None,
         link: Mapping[str, str] | None = None,
         fix: Mapping[str, Mapping[str, float]] | None = None,
         form: str = "fast",
@@ -64,11 +72,17 @@ class Model:
     def _build(self, data: Encounters, specification: Specification, family: BoundFamily) -> None:
         self.data, self.specification, self.family = data, specification, family
         self.grid: np.ndarray | None = None
-        self.variables = Variables(data)
-        self.unobserved = find_unobserved(data, self.family, specification.process)
-        crude = self.family.crude(data)
-        declared = learning.declare(self.specification, self.family, self.variables, self.unobserved, crude)
-        self.follow_ups = self._follow(declared, [])
+        classes = [each.bound(data) for each in specification.processes if isinstance(each, LifelongProcess)]
+        crude = family.crude(data) | {name: x for each in classes for name, x in each.crude().items()}
+        declared = learning.declare(specification, family, classes, data, crude)
+        effects = [Lifelong(each.animal_effect) for each in declared if each.animal_effect]
+        self.lifelong = (*classes, *effects)
+        self.nodes = USUAL_NODES if any(not each.levels for each in self.lifelong) else None
+        combinations.check(specification, family, self.lifelong, declared, data)
+        self.variables, self.unobserved = self._viewed(data)
+        learning.check_variables(declared, family, self.variables)
+        self._is_plain = _needs_plain(specification, family, declared)
+        self.follow_ups = self._follow(self.variables, self.unobserved, declared, [])
         cells = {each.name: Cells.of(each, self.follow_ups, self.unobserved) for each in declared}
         self.predictors = learning.learn(
             declared, cells, USUAL_GRID if self.family.levels is None else len(self.family.levels)
@@ -78,7 +92,7 @@ class Model:
         )
         self.penalties = _penalties(self.predictors, len(self.parameter_names))
         typical = {
-            name: scaling.typical_rows(each, cells[name].free())
+            name: scaling.typical_rows(each, cells[name].free(), [x.name for x in classes if x.is_label])
             for name, each in self.predictors.items()
             if each.design.names
         }
@@ -91,7 +105,9 @@ class Model:
             self.predictors = scaling.with_room(self.predictors, typical, moving, self.start, data.intervals)
             self.grid = quadrature.choose(self.unobserved, self.predictors, self.follow_ups[0], self.start)
         self.basis = scaling.basis(self.predictors, typical, self.penalised)
-        self.follow_ups = self._follow(list(self.predictors.values()), self.follow_ups)
+        self.follow_ups = self._follow(
+            self.variables, self.unobserved, list(self.predictors.values()), self.follow_ups
+        )
         self.assembly = self._assemble()
         if specification.family is not None:
             self._refuse_impossible()
@@ -145,43 +161,86 @@ class Model:
         """No values of a variable, in its own type: a factor still has its levels."""
         return self.follow_ups[0].steps[np.zeros(0, int)].frame([name])[name]
 
+    @property
+    def points(self) -> int:
+        """Of the grid of a changing covariate, or else of a lifelong number. 0 if nothing is integrated."""
+        return self.nodes or 0 if self.grid is None else len(self.grid)
+
+    @property
+    def starts(self) -> int:
+        """How many a fit tries. Hidden classes give a likelihood several maxima."""
+        return max(self.family.starts, HIDDEN_STARTS if any(each.levels for each in self.lifelong) else 1)
+
     def remade(
-        self, *, data: Encounters | None = None, grid: np.ndarray | None = None, form: str | None = None
+        self,
+        *,
+        data: Encounters | None = None,
+        grid: np.ndarray | None = None,
+        nodes: int | None = None,
+        form: str | None = None,
     ) -> "Model":
-        """The same coefficients, knots and levels, on other data, on another grid or in another form."""
+        """The same coefficients, knots and levels, on other data, by another quadrature or in
+        another form.
+        """
         other = object.__new__(Model)
         state = vars(other)
         state.update(vars(self))
         state["specification"] = replace(self.specification, form=form or self.specification.form)
-        if grid is not None:
-            state["grid"] = grid
+        state["_is_plain"] = _needs_plain(other.specification, self.family, list(self.predictors.values()))
+        state.update(grid=self.grid if grid is None else grid, nodes=nodes or self.nodes)
         if data is not None:
-            unobserved = find_unobserved(data, self.family, self.specification.process)
-            state.update(data=data, variables=Variables(data), unobserved=unobserved)
+            variables, unobserved = self._viewed(data)
+            state.update(data=data, variables=variables, unobserved=unobserved)
         known = self.follow_ups if data is None and form is None else []
-        state["follow_ups"] = other._follow(list(self.predictors.values()), known)
+        state["follow_ups"] = other._follow(
+            other.variables, other.unobserved, list(self.predictors.values()), known
+        )
         state["assembly"] = other._assemble()
         return other
+
+    def integrated(self) -> tuple[Copies, Unobserved | None, list[FollowUp]]:
+        """With lifelong values, the copies over which the likelihood sums."""
+        width = (1 if self.grid is None else len(self.grid)) * sum(self.family.alive) if self._is_plain else 1
+        copies = copies_of(self.data, self.lifelong, self.nodes or USUAL_NODES, width)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", JcrrWarning)  # they were raised for the same data before
+            unobserved = find_unobserved(copies.data, self.family, self.specification.process)
+        predictors = list(self.predictors.values())
+        return (
+            copies,
+            unobserved,
+            self._follow(Variables(copies.data), unobserved, predictors, [], copies.owner),
+        )
+
+    def _viewed(self, data: Encounters) -> tuple[Variables, Unobserved | None]:
+        """What formulas learn from. With lifelong values, a history has a row for each example of them."""
+        seen = copies_of(data, self.lifelong, None).data if self.lifelong else data
+        return Variables(seen), find_unobserved(seen, self.family, self.specification.process)
 
     def _in_order(self, theta: Any) -> Any:
         """A named series is matched by its names."""
         named = isinstance(theta, pd.Series) and set(theta.index) == set(self.parameter_names)
         return theta[list(self.parameter_names)] if named else theta
 
-    def _follow(self, predictors: list[Predictor], known: list[FollowUp]) -> list[FollowUp]:
+    def _follow(
+        self,
+        variables: Variables,
+        unobserved: Unobserved | None,
+        predictors: list[Predictor],
+        known: list[FollowUp],
+        together: np.ndarray | None = None,
+    ) -> list[FollowUp]:
         """`known` are follow-ups of the same data, which serve again if there are as many chunks."""
         points = 0 if self.grid is None else len(self.grid)
         chunks = split_histories(
-            self.variables, self.family, predictors, self.unobserved, self._is_plain, points
+            variables, self.family, predictors, unobserved, self._is_plain, points, together
         )
         if len(chunks) == len(known):
             return known
         detection = next((each for each in predictors if each.name == self.family.detection), None)
-        return [follow(self.variables, histories, detection, self.unobserved) for histories in chunks]
-
-    @property
-    def _is_plain(self) -> bool:
-        return self.specification.form == "plain" or self.family.fast_rates is None
+        follow_ups = [follow(variables, histories, detection, unobserved) for histories in chunks]
+        trinomial = self.specification.trinomial
+        return follow_ups if trinomial is None else [as_trials(each, trinomial.name) for each in follow_ups]
 
     def _refuse_impossible(self) -> None:
         """Starting values may be special ones, such as 0, so the histories are tried a little way off."""
@@ -190,11 +249,16 @@ class Model:
         refuse_impossible(self.data, self.family, self.assembly.incidence @ pieces.ravel())
 
     def _assemble(self) -> Assembly:
-        is_small = self.unobserved is None and len(self.follow_ups) == 1
+        is_small = self.unobserved is None and len(self.follow_ups) == 1 and not self.lifelong
         has_offset = any(each.design.offsets for each in self.predictors.values())
         size = round_up(len(self.basis) + has_offset, 32 if is_small and not self._is_plain else 8)
         packer = Packer(self.family, self.predictors, self.basis, size, self.unobserved, self.grid)
-        return assemble(packer, self.follow_ups, self._is_plain)
+        if not self.lifelong:
+            return assemble(packer, self.follow_ups, self._is_plain)
+        copies, unobserved, follow_ups = self.integrated()
+        packer = replace(packer, unobserved=unobserved)
+        inner = assemble(packer, follow_ups, self._is_plain)
+        return mix(inner, packer, follow_ups, copies, self.lifelong, self.data.counts)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if "_frozen" in vars(self):
@@ -215,13 +279,25 @@ class Model:
         for name, each in self.predictors.items():
             if not self.family.is_shown(name, each.formula):
                 continue
-            link = [f"{each.link} link"] if each.is_probability and each.link != "logit" else []
+            named = each.parameter.link_name or (each.link if each.is_probability else "logit")
+            link = [f"{named} link"] * (named != "logit")
             notes = [*link, *(f"{value:g} where {condition.text}" for condition, value in each.fixes)]
             lines.append(stated(name, each.formula) + (f"  ({'; '.join(notes)})" if notes else ""))
         return lines
 
     def __repr__(self) -> str:
         return f"<jcrr.Model with {len(self.parameter_names)} coefficients: {'; '.join(self.describe())}>"
+
+
+def _needs_plain(specification: Specification, family: BoundFamily, predictors: list[Predictor]) -> bool:
+    """The segment kernel has states or a covariate, and steps whose mean is linear in that covariate."""
+    if specification.form == "plain" or family.fast_rates is None:
+        return True
+    if (process := specification.process) is None:
+        return False
+    return bool(family.axes) or any(
+        process.name in each.mentions for each in predictors if each.parameter.in_process
+    )
 
 
 def model_of(data: Encounters, specification: Specification, family: BoundFamily) -> Model:

@@ -1,13 +1,18 @@
 """The parameters of a family or of a process, and the part that each plays. Other code asks these."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from jcrr.formulas.steps import Steps
+from jcrr.formulas.values import Frame
 
 START, MOVE, SEE = STAGES = "start", "move", "see"
 """A family's three functions. They take variables from the first capture, an interval's start and its end."""
+
+Axes = tuple[tuple[str, tuple[Any, ...]], ...]
+"""Hidden variables with their levels. One whose levels are floats is a number, and any other a factor."""
 
 
 @dataclass(frozen=True)
@@ -20,8 +25,10 @@ class Parameter:
     formula: str | float = "~ 1"
     """The one that it has unless the user gives another."""
     stages: tuple[str, ...] = (MOVE,)
-    over: tuple[str, ...] = ()
-    """The hidden variables for each of whose levels it has a value: `state` and, for a move, `to`."""
+    over: Axes = ()
+    """The hidden variables, such as `state`, for each of whose levels it has a value."""
+    among: str | None = None
+    """The last of those, if its levels share one probability by a multinomial logit."""
     outcome: str | None = None
     """"alive" if it matters only where the animal may survive the interval, "dead" only where it may die."""
     idle_if: tuple[str, ...] = ()
@@ -35,17 +42,34 @@ class Parameter:
     per_time: bool = False
     """Its linear predictor is an amount for each unit of time."""
 
+    unit: float = 1.0
+    """The size of an ordinary change in its linear predictor."""
+    link_name: str | None = None
+    """What `link=` calls its link, if it has another name there."""
+
+    @property
+    def hidden_variables(self) -> tuple[str, ...]:
+        return tuple(name for name, _ in self.over)
+
     @property
     def is_move(self) -> bool:
-        """The chances of going from one state to each of the others share one probability."""
-        return "to" in self.over
+        """It has a value for going from each state to each other."""
+        return "to" in self.hidden_variables
 
     @property
     def move_variables(self) -> tuple[str, ...]:
-        """Those that tell the cells of a move apart, whatever its formula."""
-        return self.over if self.is_move else ()
+        """Those that tell the cells of a move or a share apart, whatever its formula."""
+        return ("state", "to") if self.is_move else () if self.among is None else (self.among,)
 
-    def is_active(self, steps: Steps) -> np.ndarray:
+    def is_reference(self, frame: Frame) -> np.ndarray:
+        """For a move or a share, the rows that have no coefficient: staying put, or the first level."""
+        if self.is_move:
+            return frame["state"].codes == frame["to"].codes
+        return frame[self.move_variables[0]].codes == 0
+
+    def is_active(self, steps: Steps, stage: str) -> np.ndarray:
+        if stage == START:
+            return np.ones(len(steps), bool)
         data, idle = steps.variables.data, np.full(len(steps), bool(self.idle_if))
         for mask in self.idle_if:
             idle &= getattr(data, mask)[steps.history, steps.interval + 1]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from jcrr import limits
 from jcrr.errors import ModelError
@@ -12,6 +13,7 @@ from jcrr.formulas.formula import Formula, parse
 from jcrr.formulas.linear_design import LinearDesign, variables_of
 from jcrr.formulas.steps import Steps
 from jcrr.formulas.values import Frame, Value, take
+from jcrr.model import animal_effects
 from jcrr.model.links import LINKS, RATE_LINKS
 from jcrr.model.parameters import Parameter
 
@@ -28,11 +30,14 @@ def crossed(outer: Hidden, inner: Hidden) -> Hidden:
     return take(outer, slow) | take(inner, fast)
 
 
-def by_state(parameter: Parameter, levels: Value) -> Hidden:
-    """The states, or the pairs of them, for each of which a parameter has a value."""
+def own_values(parameter: Parameter) -> Hidden:
+    """Every combination of the hidden variables for which a parameter has a value."""
     hidden: Hidden = {}
-    for name in parameter.over:
-        hidden = crossed(hidden, {name: levels})
+    for name, levels in parameter.over:
+        values = (
+            np.array(levels) if isinstance(levels[0], float) else pd.Categorical(levels, categories=levels)
+        )
+        hidden = crossed(hidden, {name: values})
     return hidden
 
 
@@ -55,11 +60,22 @@ class Predictor:
     """The terms that are evaluated together, on the distinct rows of their variables."""
     knots_from: str = INFORMATIVE_CELLS
     shadowed: frozenset[str] = frozenset()
-    """The constants, such as `pi`, whose names the data have for columns."""
+    """The constant `pi`, and `id`, where the data have a column of that name."""
 
     @property
     def parsed(self) -> Formula:
-        return parse(self.formula, self.shadowed) if isinstance(self.formula, str) else Formula((), ())
+        """Without `(1 | id)`. A share's formula has its own coefficients for each level."""
+        if not isinstance(self.formula, str):
+            return Formula((), ())
+        formula = animal_effects.without(parse(self.formula, self.shadowed), self.shadowed)
+        among = None if self.parameter.is_move else self.parameter.among
+        return formula if among is None else _for_each_level(formula, among)
+
+    @property
+    def animal_effect(self) -> str | None:
+        """The hidden variable of its `(1 | id)`, if it has one."""
+        has_one = isinstance(self.formula, str) and animal_effects.is_in(self.formula, self.shadowed)
+        return animal_effects.variable_of(self.name) if has_one else None
 
     @property
     def name(self) -> str:
@@ -85,7 +101,8 @@ class Predictor:
     def variables_for(self, *, random: bool) -> list[str]:
         """Those that a prediction needs, with the random effects or without."""
         terms = self.design.terms if random else self.design.systematic
-        return list(dict.fromkeys([*self.parameter.move_variables, *variables_of(terms)]))
+        names = dict.fromkeys([*self.parameter.move_variables, *variables_of(terms)])
+        return [name for name in names if name != self.animal_effect]
 
     @property
     def mentions(self) -> tuple[str, ...]:
@@ -94,7 +111,7 @@ class Predictor:
             own = self.parsed.variables
         except ModelError as error:
             raise ModelError(f"In `{self.name}`: {error}") from None
-        return (*own, *self.fix_variables)
+        return (*own, *self.fix_variables, *filter(None, [self.animal_effect]))
 
     def fixed(self, frame: Frame, size: int) -> np.ndarray:
         """Each row's fixed value, or NaN. Staying put counts as fixed, since it has no coefficient."""
@@ -106,7 +123,11 @@ class Predictor:
             values[holds] = value
         if not isinstance(self.formula, str):
             values[np.isnan(values)] = self.formula
-        return np.where(stays(frame), 0.0, values) if self.parameter.is_move else values
+        return (
+            np.where(self.parameter.is_reference(frame), 0.0, values)
+            if self.parameter.move_variables
+            else values
+        )
 
     def knowing(self, frame: Frame) -> "Predictor":
         """Without the conditions whose variables the frame lacks."""
@@ -117,7 +138,7 @@ class Predictor:
             holds = condition.holds(frame, size)
         except ModelError as error:
             raise ModelError(f"In `fix` of `{self.name}`: {error}") from None
-        return holds & ~stays(frame) if self.parameter.is_move else holds
+        return holds & ~self.parameter.is_reference(frame) if self.parameter.move_variables else holds
 
     def fixed_at(self, steps: Steps, hidden: Hidden) -> np.ndarray:
         """[step, hidden value]: `fixed` at each step. The second axis is 1 long unless it matters."""
@@ -136,8 +157,18 @@ class Predictor:
         return self.design.matrix(frame, size) @ theta[self.columns] + self.design.offset(frame, size)
 
 
-def stays(frame: Frame) -> np.ndarray:
-    return frame["state"].codes == frame["to"].codes
+def _for_each_level(formula: Formula, variable: str) -> Formula:
+    level = Expression(variable if variable.isidentifier() else f"`{variable}`")
+    if variable in formula.variables:
+        raise ModelError(
+            f"Each level of `{variable}` has its own coefficients already. Take `{variable}` out."
+        )
+    if any(call.by for call in formula.smooths):
+        raise ModelError(
+            f"A share has a smooth for each level of `{variable}`, and so no other `by`. Leave it out."
+        )
+    products = tuple((level, *parts) for parts in formula.products)
+    return Formula(products, tuple(replace(call, by=level) for call in formula.smooths), formula.offsets)
 
 
 def check_size(predictor: Predictor, rows: int, columns: int) -> None:

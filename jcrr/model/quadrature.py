@@ -28,7 +28,8 @@ def choose(
     given = covariate.process.grid
     if isinstance(given, tuple):
         return np.linspace(*given)
-    moving = np.flatnonzero(follow_up.event != DEAD)
+    uses_itself = any(covariate.name in predictors[name].variables for name in covariate.process.parameters())
+    moving = np.flatnonzero((follow_up.event != DEAD) & (follow_up.known_start | (not uses_itself)))
     moving = moving[:: len(moving) // 20_000 + 1]
     steps = follow_up.steps[moving]
     intervals = steps.variables.data.intervals
@@ -51,7 +52,9 @@ def choose(
         covariate.has_initial
         and not covariate.recorded[follow_up.firsts.history, follow_up.firsts.interval].all()
     ):
-        finest = min(finest, float(np.exp(theta[predictors["initial_sd"].columns][0])))
+        finest = min(
+            finest, float(np.exp(theta[predictors[covariate.process.named("initial_sd")].columns][0]))
+        )
     return straddling(spaced(low, high, SPACING * finest, MOST_AT_FIRST), covariate.name, predictors)
 
 

@@ -1,6 +1,6 @@
 """Coordinates in which every direction moves a linear predictor about equally, whatever the units."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,9 +17,11 @@ class Typical(NamedTuple):
 
     matrix: np.ndarray
     offset: np.ndarray
+    nudge: np.ndarray
+    """For a start at which hidden classes and animals differ, since one at which they do not is a saddle."""
 
 
-def typical_rows(predictor: Predictor, cells: Cells) -> Typical:
+def typical_rows(predictor: Predictor, cells: Cells, labels: Collection[str] = ()) -> Typical:
     """Those of all its cells, or of a few thousand of them. A curve is judged only where it was learnt."""
     design = predictor.design
     has_curves = any(term.penalties and not term.random for term in design.terms)
@@ -35,7 +37,11 @@ def typical_rows(predictor: Predictor, cells: Cells) -> Typical:
             matrix = np.vstack([matrix, rare])
     offset = np.pad(offset, (0, len(matrix) - size), "median") if size else np.zeros(len(matrix))
     finite = np.isfinite(matrix).all(axis=1) & np.isfinite(offset)
-    return Typical(matrix[finite], offset[finite])
+    nudge = np.zeros(len(matrix))
+    for name in {*labels, predictor.animal_effect or ""} & set(frame) - {predictor.parameter.among}:
+        values = frame[name]
+        nudge[:size] += 2 * values.codes / (len(values.categories) - 1) - 1 if name in labels else values
+    return Typical(matrix[finite], offset[finite], nudge[finite])
 
 
 def basis(
@@ -81,7 +87,7 @@ def with_room(
     """The predictors, with smaller units for the parameters of a process that start near a limit."""
     scaled = dict(predictors)
     for name in set(process.parameters()) & set(typical):
-        matrix, offset = typical[name]
+        matrix, offset, _ = typical[name]
         room = process.room(name, matrix @ theta[predictors[name].columns] + offset, intervals)
         if not room:
             raise ModelError(f"In `{process.name}`, {SHORTER_UNIT}")

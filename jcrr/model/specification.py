@@ -13,12 +13,17 @@ from jcrr.errors import ModelError, suggest
 from jcrr.formulas.steps import Variables
 from jcrr.model.families.family import BoundFamily
 from jcrr.model.families.registry import family_for
-from jcrr.model.families.trials import Fixed, tried
+from jcrr.model.families.trials import tried
 from jcrr.model.families.user import Family
 from jcrr.model.links import RATE_LINKS
 from jcrr.model.parameters import Parameter
 from jcrr.model.predictor import INFORMATIVE_CELLS
-from jcrr.model.processes.process import Process, check_process
+from jcrr.model.processes.base import AnyProcess
+from jcrr.model.processes.emigration import Emigration
+from jcrr.model.processes.lifelong import LifelongProcess
+from jcrr.model.processes.process import Process
+from jcrr.model.processes.registry import joined, listed, of_kind
+from jcrr.model.processes.trinomial import Trinomial
 
 FORMS = ("fast", "plain")
 
@@ -31,8 +36,8 @@ PROBABILITY = (0.0, 1.0, "a number from 0 to 1")
 @dataclass(frozen=True)
 class Specification:
     rates: Mapping[str, str | float]
-    """For each parameter of the family."""
-    process: Process | None
+    """For each parameter of the family, and of the values that an animal keeps for life."""
+    processes: tuple[AnyProcess, ...]
     link: Mapping[str, str]
     fix: Mapping[str, Mapping[str, float]]
     form: str
@@ -40,28 +45,32 @@ class Specification:
     """The user's own."""
     knots_from: str = INFORMATIVE_CELLS
 
+    @property
+    def process(self) -> Process | None:
+        """That of a changing covariate."""
+        return of_kind(self.processes, Process)
+
+    @property
+    def trinomial(self) -> Trinomial | None:
+        return of_kind(self.processes, Trinomial)
+
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments of `Model` that state this again."""
         fix = {rate: dict(cells) for rate, cells in self.fix.items()}
-        options = {"process": self.process, "link": dict(self.link), "fix": fix, "form": self.form}
+        process = list(self.processes) if len(self.processes) > 1 else next(iter(self.processes), None)
+        options = {"process": process, "link": dict(self.link), "fix": fix, "form": self.form}
         return {**self.rates, **options, **({} if self.family is None else {"family": self.family})}
-
-    def fixed_values(self) -> Fixed:
-        return {
-            name: (np.nan if isinstance(formula, str) else formula, *self.fix.get(name, {}).values())
-            for name, formula in self.rates.items()
-        }
 
     def __reduce__(self) -> tuple[Any, ...]:
         fix = self.arguments()["fix"]
         rest = self.form, self.family, self.knots_from
-        return _freeze, (dict(self.rates), self.process, dict(self.link), fix, *rest)
+        return _freeze, (dict(self.rates), self.processes, dict(self.link), fix, *rest)
 
 
-def _freeze(rates: dict, process: Process | None, link: dict, fix: dict, *rest: Any) -> Specification:
+def _freeze(rates: dict, processes: tuple, link: dict, fix: dict, *rest: Any) -> Specification:
     cells = {rate: MappingProxyType(conditions) for rate, conditions in fix.items()}
     return Specification(
-        MappingProxyType(rates), process, MappingProxyType(link), MappingProxyType(cells), *rest
+        MappingProxyType(rates), processes, MappingProxyType(link), MappingProxyType(cells), *rest
     )
 
 
@@ -74,8 +83,15 @@ def specify(
         raise ModelError(
             "No animal was released before the last occasion, so the data say nothing of survival."
         )
-    bound = family_for(data, family)
-    parameters = {each.name: each for each in bound.parameters}
+    plain = family_for(data, family, given, link)
+    bound, processes = joined(plain, listed(process), data)
+    lifelong = [
+        part
+        for each in processes
+        if isinstance(each, LifelongProcess)
+        for part in each.bound(data).parameters
+    ]
+    parameters = {each.name: each for each in (*bound.parameters, *lifelong)}
     for name in given:
         if name not in parameters:
             raise ModelError(
@@ -87,13 +103,20 @@ def specify(
         for name, each in parameters.items()
     }
     bound.check_data(data, rates)
-    if process is not None:
-        check_beside(bound, process)
-        _check_covariate(data, process)
+    for each in processes:
+        if isinstance(each, Process | Trinomial):
+            _check_covariate(data, each)
+        if isinstance(each, Emigration):
+            each.check(data, bound, rates)
     if form not in FORMS:
         raise ModelError(f"There is no form `{form}`. {suggest(form, FORMS)}")
-    specification = _freeze(rates, process, _links(link, parameters), _fixes(fix, parameters), form, family)
-    return specification, tried(bound, Variables(data), specification.fixed_values())
+    links, fixes = _links(link, parameters), _fixes(fix, parameters)
+    fixed = {
+        name: (np.nan if isinstance(x, str) else x, *fixes.get(name, {}).values())
+        for name, x in rates.items()
+    }
+    bound = joined(tried(plain, Variables(data), fixed), processes, data)[0]
+    return _freeze(rates, processes, links, fixes, form, family), bound
 
 
 def _rate(parameter: Parameter, value: Any) -> str | float:
@@ -127,14 +150,17 @@ def _links(given: Any, parameters: dict[str, Parameter]) -> dict[str, str]:
     links = _by_rate("link", given, parameters, f'link={{"{next(iter(parameters))}": "hazard"}}')
     for name, link in links.items():
         parameter = parameters[name]
-        if parameter.link not in RATE_LINKS and link != parameter.link:
+        if link == (parameter.link_name or parameter.link):
+            continue
+        if parameter.link not in RATE_LINKS:
             raise ModelError(
                 f"`{name}` is no probability, so its link stays `{parameter.link}`. Leave it out of `link`."
             )
-        if link != parameter.link and (not isinstance(link, str) or link not in RATE_LINKS):
+        if not isinstance(link, str) or link not in RATE_LINKS:
             raise ModelError(f"There is no link `{link}`. {suggest(link, RATE_LINKS)}")
-        if parameter.is_move and link != "logit":
-            raise ModelError(f"`{name}` always has the multinomial logit link. Leave it out of `link`.")
+        if parameter.among is not None:
+            rate = ' or, for moves in continuous time, "rate"' * parameter.is_move
+            raise ModelError(f"`{name}` always has the multinomial logit link{rate}. Leave it out of `link`.")
     return links
 
 
@@ -153,22 +179,12 @@ def _fixes(given: Any, parameters: dict[str, Parameter]) -> dict[str, dict[str, 
     return fixes
 
 
-def check_beside(family: BoundFamily, process: Any) -> None:
-    check_process(process)
-    if family.levels is not None:
-        raise ModelError("A model has either states or a process. Read the data without states.")
-    if both := [each.name for each in family.parameters if each.name in process.all_parameters()]:
-        raise ModelError(
-            f"The family and the process both have a parameter `{both[0]}`. Rename that of the family."
-        )
-
-
 def _check_covariate(data: Encounters, process: Any) -> None:
     name = process.name
     if name in data.static.columns or name in data.environment.columns:
         raise ModelError(
             f"A process is for a covariate that changes within an animal, and `{name}` does not. "
-            f"Give it as columns `{name}1`, `{name}2`, ..., or leave the process out."
+            f"Give it as columns `{name}1`, `{name}2`, ..., or use `jcrr.Trait` if some animals lack it."
         )
     if name not in data.varying:
         raise ModelError(

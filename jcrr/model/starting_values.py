@@ -10,6 +10,7 @@ from jcrr.model.predictor import Predictor
 from jcrr.model.scaling import Typical
 from jcrr.model.unobserved import Covariate, Unobserved
 
+NUDGE = 0.7  # on the scale of the link
 ENOUGH = 12  # pairs of values for a class to have its own guess
 
 
@@ -24,7 +25,7 @@ def start(
     """`typical` has rows of each design. Penalised coefficients start at 0."""
     theta = np.zeros(len(penalised))
     guesses = _process(variables, predictors, unobserved) if isinstance(unobserved, Covariate) else {}
-    for name, (matrix, offset) in typical.items():
+    for name, (matrix, offset, nudge) in typical.items():
         predictor = predictors[name]
         if name in guesses:
             steps, guess = guesses[name]
@@ -37,11 +38,18 @@ def start(
             )
         else:
             target = LINKS[predictor.link].forward(crude[name]) - offset
+        if name not in guesses:
+            target = target + NUDGE * predictor.unit * nudge * (
+                0.3 if predictor.link in ("log", "identity") else 1
+            )
         free = np.flatnonzero(~penalised[predictor.columns])
         scale = np.maximum(np.linalg.norm(matrix[:, free], axis=0), 1e-300)
         theta[free + predictor.offset] = (
             np.linalg.lstsq(matrix[:, free] / scale, target, rcond=1e-9)[0] / scale
         )
+        if name in guesses:
+            apart = np.linalg.lstsq(typical[name].matrix[:, free] / scale, nudge, rcond=1e-9)[0] / scale
+            theta[free + predictor.offset] += 0.1 * NUDGE * predictor.unit * apart
     return theta
 
 
@@ -65,17 +73,25 @@ def _process(
         elapsed = data.times[occasion[pairs + 1]] - data.times[occasion[pairs]]
     steps = Steps(variables, history[pairs], occasion[pairs])
     names = list(process.parameters())
-    kind = steps.distinct(name for part in names for name in predictors[part].variables)[0]
+    kind = steps.distinct(
+        name for part in names for name in predictors[part].variables if name != covariate.name
+    )[0]
     guess = np.tile(process.guess(values[pairs], ends, elapsed), (len(pairs), 1))
     for common in np.flatnonzero(np.bincount(kind) >= ENOUGH):
         rows = kind == common
         guess[rows] = process.guess(values[pairs[rows]], ends[rows], elapsed[rows])
     few = np.arange(len(pairs))[:: len(pairs) // 5000 + 1]
     guesses = {name: (steps[few], column[few]) for name, column in zip(names, guess.T, strict=True)}
-    guesses["sd"] = steps[few], np.maximum(guesses["sd"][1], log_spread - 5 - 0.5 * np.log(elapsed.mean()))
+    guesses[process.named("sd")] = (
+        steps[few],
+        np.maximum(guesses[process.named("sd")][1], log_spread - 5 - 0.5 * np.log(elapsed.mean())),
+    )
 
     first = np.flatnonzero(occasion == data.first[history])
     first = (first if len(first) >= 3 else np.arange(len(history)))[:: len(first) // 5000 + 1]
     steps = Steps(variables, history[first], data.first[history[first]])
     spread = np.full(len(first), max(np.log(values[first].std() + 1e-300), log_spread - 3))
-    return guesses | {"initial": (steps, values[first]), "initial_sd": (steps, spread)}
+    return guesses | {
+        process.named("initial"): (steps, values[first]),
+        process.named("initial_sd"): (steps, spread),
+    }

@@ -16,7 +16,7 @@ from jcrr.model.families.family import BoundFamily
 from jcrr.model.links import LINKS
 from jcrr.model.packing.padding import Ragged
 from jcrr.model.packing.tabulation import Matrix
-from jcrr.model.predictor import Predictor, by_state
+from jcrr.model.predictor import Predictor, own_values
 from jcrr.model.processes.process import Process
 
 
@@ -63,7 +63,9 @@ def find_unobserved(data: Encounters, family: BoundFamily, process: Process | No
         remedy = 'Give the process a formula for that value, as in `initial="~ 1"`'
     elif data.states is not None and family.levels is not None:
         found = States(data.states >= 0, np.maximum(data.states, 0), family.levels)
-        remedy = "Leave such animals out with `data.select`"
+        remedy = 'Leave such animals out with `data.select`, or model unknown states with `delta="~ 1"`'
+        if family.models_first_event:
+            return found
     else:
         return None
     unknown = ~found.recorded[np.arange(len(data.first)), data.first] & released(data)
@@ -71,10 +73,6 @@ def find_unobserved(data: Encounters, family: BoundFamily, process: Process | No
         animal = describe_history(data, int(unknown.argmax()))
         raise ModelError(f"`{found.name}` is missing at the first capture of {animal}. {remedy}.")
     return found
-
-
-def as_states(data: Encounters) -> pd.Categorical:
-    return pd.Categorical(data.state_names, categories=data.state_names)
 
 
 @dataclass(frozen=True)
@@ -100,7 +98,7 @@ class States:
         grid: np.ndarray | None,
     ) -> tuple[Dynamics, np.ndarray, np.ndarray]:
         move = next(each for each in predictors.values() if each.parameter.is_move)
-        pairs = by_state(move.parameter, self.examples)
+        pairs = own_values(move.parameter)
         count = len(self.examples)
         kind, rows = moves.distinct(name for name in move.variables if name not in pairs)
         table = matrix.tabulate(move, moves[rows], pairs, np.ones(len(rows), bool))

@@ -144,6 +144,8 @@ def _in_words(fit: Fit) -> str:
             f"Missing values are integrated on {len(model.grid)} points from {model.grid[0]:.4g} to "
             f"{model.grid[-1]:.4g}; a finer and wider grid moves logL by {fit.grid_error:.1g}."
         )
+    if model.nodes is not None:
+        lines.append(f"More nodes for the hidden numbers move logL by {fit.grid_error:.1g}.")
     lines += [f"Warning: {warning}" for warning in fit.warnings]
     tables = [("Coefficients", summary.parametric(model, fit.coef)), ("Terms", summary.tests(fit.terms))]
     if len(fit.smoothing):

@@ -10,14 +10,14 @@ from jcrr.formulas.linear_design import variables_of
 from jcrr.formulas.values import Frame, is_factor, level_name, level_names
 from jcrr.model.cells import Cells
 from jcrr.model.model import Model
-from jcrr.model.predictor import Predictor
-from jcrr.model.unobserved import Covariate, as_states
+from jcrr.model.predictor import Predictor, own_values
+from jcrr.model.unobserved import Covariate
 
 
 def every_cell(model: Model, rate: str, names: list[str]) -> tuple[Frame, pd.DataFrame]:
     cells = model.cells(rate)
     if isinstance(model.unobserved, Covariate) and model.unobserved.name in names:
-        cells = Cells(cells.predictor, cells.known, [], {})
+        cells = Cells(cells.predictor, cells.known, [], {}, cells.own)
     frame, size = cells.frame(names)
     table = pd.DataFrame(frame, index=range(size))
     table = (
@@ -40,8 +40,9 @@ def given_cells(
     model: Model, predictor: Predictor, names: list[str], newdata: Any
 ) -> tuple[Frame, pd.DataFrame]:
     table = _as_table(newdata)
-    if predictor.parameter.is_move and "state" in table and "to" not in table:
-        table = table.merge(pd.DataFrame({"to": model.data.state_names}), how="cross")
+    own, keys = own_values(predictor.parameter), predictor.parameter.move_variables
+    if keys and keys[-1] not in table and set(keys[:-1]) <= set(table):
+        table = table.merge(pd.DataFrame({keys[-1]: list(own[keys[-1]].categories)}), how="cross")
     if missing := [name for name in names if name not in table]:
         raise ModelError(
             f"`newdata` lacks `{missing[0]}`. `{predictor.name}` needs the columns {', '.join(names)}."
@@ -55,11 +56,7 @@ def given_cells(
             raise ModelError(
                 f"`newdata` has no `{name}` in row {int(column.isna().argmax()) + 1}. Fill it in."
             )
-        like = (
-            as_states(model.data)
-            if name in ("state", "to") and model.data.state_names
-            else model.example(name)
-        )
+        like = own[name] if name in own else model.example(name)
         if name in ("Time", "Cohort") and _are_labels(column, model):
             warn(f"`{name}` counts time from 0 at the first occasion, but `newdata` seems to give labels.")
         frame[name] = _convert(name, column, like, name in only_random - set(predictor.fix_variables))

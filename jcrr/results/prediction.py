@@ -1,5 +1,6 @@
 """The cells at which a rate is wanted, as functions of the coefficients. Every kind of result uses these."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,9 +9,10 @@ import pandas as pd
 
 from jcrr.errors import ModelError, suggest
 from jcrr.formulas.values import Frame, take
+from jcrr.model.animal_effects import ID, MEAN, TYPICAL
 from jcrr.model.links import LINKS, Link
 from jcrr.model.model import Model
-from jcrr.model.predictor import Predictor, stays
+from jcrr.model.predictor import Predictor
 from jcrr.results.newdata import every_cell, given_cells
 
 MOST_ENTRIES = 100_000_000  # cells times coefficients
@@ -56,8 +58,42 @@ class Request:
 
 
 @dataclass(frozen=True)
+class MeanRequest(Request):
+    """With `(1 | id)`, some cells are the mean over the animals as they were marked. Its SD is the last
+    column.
+    """
+
+    averaged: np.ndarray
+
+    def _each(self, theta: np.ndarray) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
+        """For each node of the effect: its weight, its standardised value in each cell, and the linear
+        predictors.
+        """
+        nodes = np.linspace(-7, 7, 57)
+        weights, typical = np.exp(-(nodes**2) / 2), super().linear(theta)
+        sd = theta[..., self.predictor.columns.stop - 1, None]
+        for node, weight in zip(nodes, weights / weights.sum(), strict=True):
+            yield weight, node * self.averaged, typical + sd * node * self.averaged
+
+    def linear(self, theta: np.ndarray) -> np.ndarray:
+        mean = sum(weight * self.link.inverse(eta) for weight, _, eta in self._each(theta))
+        with np.errstate(divide="ignore"):
+            return np.where(self.averaged, self.link.forward(mean), super().linear(theta))
+
+    def jacobian(self, theta: np.ndarray) -> np.ndarray:
+        slopes = np.zeros_like(self.matrix)
+        for weight, node, eta in self._each(theta):
+            slopes += weight * self.link.slope(eta)[:, None] * np.column_stack([self.matrix[:, :-1], node])
+        return np.where(
+            self.averaged[:, None], slopes / self.link.slope(self.linear(theta))[:, None], self.matrix
+        )
+
+
+@dataclass(frozen=True)
 class MoveRequest(Request):
-    """Transition probabilities, on the logit scale. `matrix` and `offset` start with [cell, destination]."""
+    """Chances of moves, or shares, on the logit scale. `matrix` and `offset` start with [cell,
+    destination].
+    """
 
     shares: np.ndarray
     """[cell, destination]: staying put and the free moves, which share `left` of the probability."""
@@ -101,10 +137,28 @@ def request(model: Model, rate: str, newdata: Any = None, *, random: bool = True
         raise ModelError(
             f"`{rate}` has {len(table):,} cells, too many to predict at once. Pass fewer as `newdata`."
         )
-    if predictor.parameter.is_move:
+    if predictor.animal_effect is not None and ID not in table:
+        table = table.assign(**{ID: TYPICAL})
+    averaged = _is_averaged(predictor, table)
+    if predictor.parameter.among is not None:
         return _moves(table, predictor, frame, random)
     matrix, offset, fixed, unknown = _rows(predictor, frame, len(table), random)
+    if averaged.any():
+        return MeanRequest(table, predictor, matrix, fixed, unknown, averaged, offset=offset)
     return Request(table, predictor, matrix, fixed, unknown, offset=offset)
+
+
+def _is_averaged(predictor: Predictor, table: pd.DataFrame) -> np.ndarray:
+    if predictor.animal_effect is None:
+        return np.zeros(len(table), bool)
+    choices = (TYPICAL, MEAN) if predictor.parameter.among is None else (TYPICAL,)
+    if not table[ID].isin(choices).all():
+        raise ModelError(
+            f"In `newdata`, `id` is {' or '.join(map(repr, choices))} for `{predictor.name}`. For one "
+            f"animal's own "
+            "effect, use `jcrr.decode`."
+        )
+    return (table[ID] == MEAN).to_numpy()
 
 
 def _rows(predictor: Predictor, frame: Frame, size: int, random: bool) -> tuple[np.ndarray, ...]:
@@ -126,15 +180,15 @@ def _rows(predictor: Predictor, frame: Frame, size: int, random: bool) -> tuple[
 
 
 def _moves(table: pd.DataFrame, predictor: Predictor, frame: Frame, random: bool) -> MoveRequest:
-    size = len(table)
-    count = len(frame["to"].categories)
-    to = frame["to"].codes.astype(int)
+    size, among = len(table), predictor.parameter.move_variables[-1]
+    count = len(frame[among].categories)
+    to = frame[among].codes.astype(int)
     spread = take(frame, np.repeat(np.arange(size), count))
-    spread["to"] = pd.Categorical.from_codes(np.tile(np.arange(count), size), dtype=frame["to"].dtype)
+    spread[among] = pd.Categorical.from_codes(np.tile(np.arange(count), size), dtype=frame[among].dtype)
     matrix, offset, fixed, unknown = (
         a.reshape(size, count, *a.shape[1:]) for a in _rows(predictor, spread, size * count, random)
     )
-    shares = np.isnan(fixed) | stays(spread).reshape(size, count)
+    shares = np.isnan(fixed) | predictor.parameter.is_reference(spread).reshape(size, count)
     left = np.maximum(1 - np.nansum(fixed, axis=1), 0)
     settled = np.where((shares.sum(axis=1) == 1) | (left < 1e-12), left, np.nan)
     own = np.where(shares[np.arange(size), to], settled, fixed[np.arange(size), to])

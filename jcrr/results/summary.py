@@ -10,6 +10,7 @@ from jcrr.display import chance, counted, figure
 from jcrr.formulas.expressions import Expression
 from jcrr.formulas.linear_design import variables_of
 from jcrr.formulas.terms import Parametric
+from jcrr.model.animal_effects import ID
 from jcrr.model.model import Model
 from jcrr.results.intervals import BOUNDARY, NOT_ESTIMABLE
 from jcrr.results.newdata import every_cell
@@ -23,20 +24,22 @@ LEGEND = {
 
 
 def heading(model: Model) -> list[str]:
-    data, process = model.data, model.specification.process
+    data = model.data
     lines = [
         f"{counted(data.n_animals, 'animal')}, {data.n_occasions} occasions, {data.n_releases:,} releases"
     ]
     lines += [f"  {line}" for line in model.describe()]
-    if process is not None:
-        start = "" if process.initial is not None else ", given its value at first capture"
-        lines.append(f"  {process.name} follows {type(process).__name__}{start}")
+    lines += [f"  {each.in_words()}" for each in model.specification.processes]
+    if varying := [name for name, each in model.predictors.items() if each.animal_effect]:
+        lines.append(
+            f'{", ".join(varying)}: for a typical animal. Predict at {{"id": "mean"}} for the mean of all.'
+        )
     if (data.intervals != 1).any():
         unit = data.time_unit.removesuffix("s") or "unit of time"
         for each in model.family.parameters:
             if each.compounds:
                 lines.append(f"{each.name} is survival over one {unit}.")
-            elif each.is_move:
+            elif each.is_move and each.among:
                 lines.append(
                     f"{each.name} is the chance of moving over a whole interval, whatever its length."
                 )
@@ -78,12 +81,13 @@ def _by_class(model: Model, rate: str, table: pd.DataFrame) -> pd.DataFrame:
     parts = {name: Expression(f"`{name}`") for name in predictor.fix_variables}
     for term in predictor.design.terms:
         classes = term.levels.factors if isinstance(term, Parametric) else ()
-        parts |= {factor.text.strip("`"): factor for factor in classes}
+        parts |= {factor.title.strip("`"): factor for factor in classes}
         others = [x.variables for x in term.numerics] if isinstance(term, Parametric) else [term.variables]
         parts |= {name: Expression(f"`{name}`") for variables in others for name in variables}
+    parts.pop(predictor.animal_effect or "", None)
     if set(parts) <= set(names):
         return table
-    frame = every_cell(model, rate, names)[0]
+    frame = every_cell(model, rate, [name for name in names if name != ID or not predictor.animal_effect])[0]
     keys = pd.DataFrame({text: part.evaluate(frame, len(table)) for text, part in parts.items()})
     return keys.join(table.drop(columns=names)).drop_duplicates(list(parts)).sort_values(list(parts))
 

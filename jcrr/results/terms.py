@@ -16,6 +16,7 @@ import pandas as pd
 from jcrr.formulas.linear_design import LinearDesign
 from jcrr.formulas.smooths import Smooth
 from jcrr.formulas.terms import Term, is_factorial
+from jcrr.model.animal_effects import AnimalEffect
 from jcrr.model.model import Model
 from jcrr.model.problem import Point, Problem
 from jcrr.results.chi_square import upper_tail
@@ -33,6 +34,7 @@ class Row(NamedTuple):
 
 def table(model: Model, point: Point, precision: Precision, sp: np.ndarray, c_hat: float) -> pd.DataFrame:
     tests, rows = _Tests(model, point, precision, sp, c_hat), {}
+    labels = {each.name for each in model.lifelong if each.is_label}
     for predictor in model.predictors.values():
         design, every = predictor.design, np.r_[predictor.columns]
         for term, columns in design.placed:
@@ -51,6 +53,11 @@ def table(model: Model, point: Point, precision: Precision, sp: np.ndarray, c_ha
                 row = tests.of_contrasts(
                     contrasts, NOT_ESTIMABLE if predictor.parameter.in_process else BOUNDARY
                 )
+            if isinstance(term, AnimalEffect):
+                row = row._replace(p=row.p / 2)  # an SD has only one side
+            elif labels & set(term.variables) - {predictor.parameter.among}:
+                # Without the difference there are no classes, so its statistic has no known distribution.
+                row = row._replace(p=np.nan, note=row.note or "no test")
             rows[f"{predictor.name}[{term.label}]"] = row
     found = pd.DataFrame(list(rows.values()), pd.Index(list(rows)), Row._fields)
     return found.astype(dict.fromkeys(Row._fields[:-1], float))

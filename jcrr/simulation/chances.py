@@ -60,7 +60,7 @@ def chances(
     }
     shape = len(rows), max((each.shape[1] for each in arguments.values()), default=1)
     for name, values in arguments.items():
-        own = [len(family.levels)] * len(lookups[name].own) if family.levels is not None else []
+        own = [len(levels) for _, levels in lookups[name].rate.parameter.over]
         arguments[name] = np.broadcast_to(values, (*shape, values.shape[2])).reshape(*shape, *own)
     if EVENT in family.arguments(stage):
         arguments[EVENT] = np.broadcast_to(event[rows, None], shape)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
-from functools import wraps
+from functools import partial, wraps
 from numbers import Real
 from typing import Any
 
@@ -13,16 +13,28 @@ from jcrr.data.fields import check_states
 from jcrr.data.options import several
 from jcrr.errors import ModelError, suggest
 from jcrr.formulas.steps import Variables
+from jcrr.model import animal_effects
 from jcrr.model.families.family import ONLY_EVENT, RECOVERY_EVENT, UNSEEN_EVENT, BoundFamily
 from jcrr.model.families.registry import family_for
 from jcrr.model.families.trials import tried
 from jcrr.model.families.user import Family, check_family
 from jcrr.model.links import RATE_LINKS
+from jcrr.model.processes.base import AnyProcess
+from jcrr.model.processes.lifelong import Lifelong
 from jcrr.model.processes.process import Process
-from jcrr.model.specification import check_beside
-from jcrr.simulation.design_rates import mapping, numbers, rate_from, spread, with_effects
+from jcrr.model.processes.registry import joined, listed, of_kind
+from jcrr.model.processes.trait import Trait
+from jcrr.model.processes.trinomial import Trinomial
+from jcrr.simulation.design_processes import (
+    covariate_rates,
+    lifelong_rates,
+    to_be_drawn,
+    true_rate,
+    variables_with,
+    with_traits,
+)
+from jcrr.simulation.design_rates import mapping, numbers, rate_from, spread, with_effects, with_time_effects
 from jcrr.simulation.population import Population, with_every_event
-from jcrr.simulation.rates import Rate
 from jcrr.simulation.releases import marked_animals
 
 NEVER = float("0")  # an object of its own, which tells a `p` or an `r` that was left out from a given 0
@@ -86,14 +98,19 @@ class Design:
     """The chance that a recaptured animal is not released."""
     time_sd: Mapping[str, float] | None = None
     """The SD of a normal effect of each interval on the logit of `phi`, `p` or `r`."""
-    process: Process | None = None
+    process: AnyProcess | Sequence[AnyProcess] | None = None
+    """As in a model, with true values in place of formulas."""
     initial_sd: Any = None
     """The SD of the process's covariate at first capture, about its `initial`."""
     recorded: float | tuple[float, float] = 1.0
     """The chance that a capture records that covariate, or a pair: at first captures, and at recaptures."""
+    id_sd: Mapping[str, float] | None = field(default=None, metadata=ADDED)
+    """The SD of a normal effect of each animal on the logit of a rate, as in `{"p": 0.8}`."""
+    link: Mapping[str, str] | None = field(default=None, metadata=ADDED)
+    """`{"psi": "rate"}` makes `psi` rates of moving in continuous time."""
     family: Family | None = field(default=None, metadata=ADDED)
     parameters: Mapping[str, Any] | None = field(default=None, metadata=ADDED)
-    """The family's, by name. Those that are called like no other keyword here can be keywords instead."""
+    """The family's, or `delta` and `pi` where states are unknown. Each can be a keyword instead."""
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -107,37 +124,70 @@ def population_from(design: Design, rng: np.random.Generator) -> tuple[Populatio
     """With its covariates drawn, and the random effects that were drawn for it."""
     data, axes = marked_animals(design, _first_events(design), rng)
     data, family, given = (_built_in if design.family is None else _users)(design, data)
-    variables, intervals = Variables(data), data.n_occasions - 1
-    rates = {each.name: rate_from(each, given[each.name], variables, axes) for each in family.parameters}
-    effects = {}
-    probabilities = [each.name for each in family.parameters if each.link in RATE_LINKS and not each.is_move]
-    for name, sd in mapping("time_sd", design.time_sd, '{"phi": 0.5}').items():
-        if name not in probabilities:
-            raise ModelError(f"`time_sd` names `{name}`. {suggest(name, probabilities)}")
-        if (sd := numbers("time_sd", sd)).ndim or sd < 0:
-            raise ModelError(f"`time_sd` needs one number of at least 0 for `{name}`.")
-        effects[name] = sd * rng.standard_normal(intervals)
-        rates[name] = with_effects(rates[name], effects[name])
+    if design.family is not None:
+        axes = {name: size for name, size in axes.items() if name != "state"}
+    processes, intervals = listed(design.process), data.n_occasions - 1
+    if (trinomial := of_kind(processes, Trinomial)) is not None:
+        raise trinomial.refusal("simulate it")
+    data = with_traits(data, processes)
+    family, processes = joined(family, processes, data)
+    lifelong = to_be_drawn(data, processes)
+    variables = variables_with(data, lifelong)
+    rates = {
+        each.name: rate_from(each, given[each.name], variables, axes)
+        if each.name in given
+        else true_rate(each, each.formula, variables, axes)
+        for each in family.parameters
+    }
+    rates |= lifelong_rates(lifelong, variables, axes)
+    effects = {
+        name: sd * rng.standard_normal(intervals)
+        for name, sd in _sds("time_sd", design.time_sd, family).items()
+    }
+    rates |= {name: with_time_effects(rates[name], effect) for name, effect in effects.items()}
+    for name, sd in _sds("id_sd", design.id_sd, family).items():
+        lifelong.append(Lifelong(animal_effects.variable_of(name)))
+        rates[name] = with_effects(rates[name], lifelong[-1].name, partial(np.multiply, sd))
+
     recorded = numbers("recorded", design.recorded, "logit")
     if recorded.shape not in ((), (2,)):
         raise ModelError("`recorded` is one chance, or two: at first captures, and at recaptures.")
     at_first, later = np.broadcast_to(recorded, 2)
-    if design.process is not None:
-        rates |= _process_rates(design, family, design.process, variables, axes)
-    elif design.initial_sd is not None or recorded.min() < 1:
+    process, traits = (
+        of_kind(processes, Process),
+        [each.name for each in processes if isinstance(each, Trait)],
+    )
+    if process is not None:
+        rates |= covariate_rates(process, design.initial_sd, family, variables, axes)
+    elif design.initial_sd is not None or (recorded.min() < 1 and not traits):
         raise ModelError("`initial_sd` and `recorded` describe the covariate of a `process`. Give one.")
     removal = spread("removal", numbers("removal", design.removal, "logit"), {}, intervals)
     population = Population(
         data=data,
         family=family,
         rates=rates,
-        process=design.process,
+        process=process,
         grid=None,
         removal=np.append(0.0, removal),
         recording=np.full(data.n_occasions, later),
         first_recorded=rng.random(len(data.counts)) < at_first,
+        lifelong=tuple(lifelong),
+        unrecorded={name: rng.random(len(data.counts)) >= at_first for name in traits},
     )
     return population, effects
+
+
+def _sds(option: str, given: Any, family: BoundFamily) -> dict[str, np.ndarray]:
+    probabilities = [
+        each.name for each in family.parameters if each.link in RATE_LINKS and each.among is None
+    ]
+    sds = {name: numbers(option, sd) for name, sd in mapping(option, given, '{"phi": 0.5}').items()}
+    for name, sd in sds.items():
+        if name not in probabilities:
+            raise ModelError(f"`{option}` names `{name}`. {suggest(name, probabilities)}")
+        if sd.ndim or sd < 0:
+            raise ModelError(f"`{option}` needs one number of at least 0 for `{name}`.")
+    return sds
 
 
 def _first_events(design: Design) -> tuple[str, ...]:
@@ -157,7 +207,12 @@ def _first_events(design: Design) -> tuple[str, ...]:
 
 
 def _built_in(design: Design, data: Encounters) -> tuple[Encounters, BoundFamily, dict[str, Any]]:
-    for name in design.parameters or ():
+    others = dict(design.parameters or {})
+    if "delta" in others and len(data.state_names) > 1 and data.states is not None:
+        first = data.states[np.arange(len(data.first)), data.first]
+        others.setdefault("pi", np.bincount(first, minlength=len(data.state_names)) / len(first))
+        data = replace(data, codes=(("?", "unknown"),))
+    for name in others.keys() - ({"delta", "pi"} if data.codes else set()):
         raise ModelError(
             f"A design has no option `{name}`. {suggest(name, [each.name for each in fields(design)])}"
         )
@@ -173,7 +228,14 @@ def _built_in(design: Design, data: Encounters) -> tuple[Encounters, BoundFamily
         raise ModelError('`psi` and `states` go together, as in `states=["A", "B"], psi=0.2`.')
     coding = "states" if data.state_names else "012" if recoveries else "live"
     data = replace(data, has_recaptures=recaptures, has_recoveries=recoveries, coding=coding)
-    return data, family_for(data), {name: getattr(design, name) for name in RATES}
+    family = family_for(data, links=design.link)
+    if design.link and design.link != {
+        each.name: each.link_name for each in family.parameters if each.link_name
+    }:
+        raise ModelError(
+            'A design states the rates themselves, so its only `link` is `{"psi": "rate"}`, with states.'
+        )
+    return data, family, {name: getattr(design, name) for name in RATES} | others
 
 
 def _users(design: Design, data: Encounters) -> tuple[Encounters, BoundFamily, dict[str, Any]]:
@@ -197,24 +259,3 @@ def _users(design: Design, data: Encounters) -> tuple[Encounters, BoundFamily, d
     data = with_every_event(replace(data, has_recoveries=recoveries, coding=coding), family)
     fixed = {name: (float(value),) for name, value in given.items() if isinstance(value, Real)}
     return data, tried(family, Variables(data), fixed), given
-
-
-def _process_rates(
-    design: Design, family: BoundFamily, process: Process, variables: Variables, axes: dict
-) -> dict[str, Rate]:
-    if family.levels is not None:
-        raise ModelError("A design has either states or a process. Leave one out.")
-    check_beside(family, process)
-    if process.initial is None or design.initial_sd is None:
-        raise ModelError(
-            f"A design needs the mean and SD of `{process.name}` at first capture. Give the process an "
-            "`initial`, and the design an `initial_sd`."
-        )
-    rates = {}
-    for name, parameter in process.all_parameters().items():
-        given = design.initial_sd if name == "initial_sd" else parameter.formula
-        if isinstance(given, str):
-            raise ModelError(f"A design needs the process's `{name}` as a number, a list or a function.")
-        rates[name] = rate_from(parameter, given, variables, axes)
-        process.refuse_own_use(name, rates[name].variables)
-    return rates

@@ -12,7 +12,6 @@ from jcrr.formulas.steps import Variables
 from jcrr.formulas.values import Frame, is_factor, level_name
 from jcrr.model.links import LINKS
 from jcrr.model.parameters import MOVE, SEE, Parameter
-from jcrr.model.predictor import stays
 from jcrr.simulation.rates import Rate
 
 RANGES: dict[str, tuple[str, Callable[[np.ndarray], np.ndarray]]] = {
@@ -59,8 +58,18 @@ def rate_from(parameter: Parameter, given: Any, variables: Variables, axes: Axes
         rate = Rate(
             parameter, tuple(dict.fromkeys([*moves, *names])), partial(_call, parameter, given, names, link)
         )
+    elif parameter.among is not None and not parameter.is_move:
+        shares = numbers(name, given, link)
+        count = len(parameter.over[-1][1])
+        if shares.ndim and (shares.shape != (count,) or not np.isclose(shares.sum(), 1)):
+            raise ModelError(
+                f"`{name}` needs {count} shares that add up to 1, or one number for each after the first."
+            )
+        rate = Rate(parameter, moves, partial(_index, np.broadcast_to(shares, count), moves))
     elif moves:
-        matrices = _matrices(name, numbers(name, given, link), data.n_occasions - 1, len(data.state_names))
+        matrices = _matrices(
+            parameter, numbers(name, given, link), data.n_occasions - 1, len(data.state_names)
+        )
         rate = Rate(parameter, ("time", *moves), partial(_index, matrices, ("time", *moves)))
     else:
         array = numbers(name, given, link)
@@ -73,19 +82,24 @@ def rate_from(parameter: Parameter, given: Any, variables: Variables, axes: Axes
         )
         array = np.insert(array, 0, 0.0, axis=-1) if at_end else array
         rate = Rate(parameter, (*axes, "time"), partial(_index, array, (*axes, "time")))
-    return rate._replace(at=partial(_with_staying, name, rate.at)) if moves else rate
+    return rate._replace(at=partial(_with_reference, parameter, rate.at)) if parameter.among else rate
 
 
-def with_effects(rate: Rate, effects: np.ndarray) -> Rate:
+def with_time_effects(rate: Rate, effects: np.ndarray) -> Rate:
     """Add an effect for each interval, on the logit scale."""
     by_time = np.insert(effects, 0, 0.0) if rate.parameter.stages == (SEE,) else np.append(effects, 0.0)
+    return with_effects(rate, "time", lambda time: by_time[time.codes])
+
+
+def with_effects(rate: Rate, variable: str, effect: Callable[[Any], np.ndarray]) -> Rate:
+    """Add a function of one variable, on the logit scale."""
 
     def at(frame: Frame, size: int) -> np.ndarray:
         values = rate.at(frame, size)
-        odds = values * LINKS["positive"].inverse(by_time[frame["time"].codes])
+        odds = values * LINKS["positive"].inverse(effect(frame[variable]))
         return odds / (1 - values + odds)
 
-    return Rate(rate.parameter, tuple(dict.fromkeys([*rate.variables, "time"])), at)
+    return Rate(rate.parameter, tuple(dict.fromkeys([*rate.variables, variable])), at)
 
 
 def _arguments(owner: Parameter, function: Callable[..., Any], variables: Variables) -> tuple[str, ...]:
@@ -101,7 +115,7 @@ def _arguments(owner: Parameter, function: Callable[..., Any], variables: Variab
     names = tuple(
         each.name for each in parameters if each.default is each.empty and each.kind != each.VAR_KEYWORD
     )
-    variables.check(name, names, owner.over)
+    variables.check(name, names, owner.hidden_variables)
     return names
 
 
@@ -117,7 +131,7 @@ def _call(
             f"The function for `{name}` failed: {error} It takes arrays and returns one of the same length, "
             "so write `np.where` in place of `if`."
         ) from error
-    values = np.where(stays(frame), 0.0, values) if owner.is_move else values
+    values = np.where(owner.is_reference(frame), 0.0, values) if owner.move_variables else values
     wanted, holds = RANGES[link]
     if not (valid := holds(values)).all():
         row = int(valid.argmin())
@@ -130,27 +144,29 @@ def _index(array: np.ndarray, names: tuple[str, ...], frame: Frame, size: int) -
     return array[tuple(frame[name].codes for name in names)]
 
 
-def _matrices(name: str, array: np.ndarray, intervals: int, states: int) -> np.ndarray:
-    shape = intervals, states, states
+def _matrices(parameter: Parameter, array: np.ndarray, intervals: int, states: int) -> np.ndarray:
+    name, shape = parameter.name, (intervals, states, states)
     if array.shape not in ((), shape[1:], shape):
         raise ModelError(
             f"`{name}` has the shape {array.shape}. It needs {shape[1:]}, with a row for each state, or "
             f"{shape} "
             "for a matrix in each interval."
         )
-    if array.ndim and not np.allclose(totals := array.sum(axis=-1), 1, atol=1e-6, rtol=0):
+    if parameter.among and array.ndim and not np.allclose(totals := array.sum(axis=-1), 1, atol=1e-6, rtol=0):
         worst = totals.flat[np.abs(totals - 1).argmax()]
         raise ModelError(f"A row of `{name}` adds up to {worst:g}. With staying put, each must add up to 1.")
     return np.broadcast_to(array, shape)
 
 
-def _with_staying(
-    name: str, moves: Callable[[Frame, int], np.ndarray], frame: Frame, size: int
+def _with_reference(
+    parameter: Parameter, moves: Callable[[Frame, int], np.ndarray], frame: Frame, size: int
 ) -> np.ndarray:
-    stay = stays(frame).reshape(-1, len(frame["to"].categories))
+    """Staying put, or the first level, gets what the others leave."""
+    name, stay = parameter.name, parameter.is_reference(frame).reshape(-1, len(parameter.over[-1][1]))
     values = np.where(stay, 0.0, moves(frame, size).reshape(stay.shape))
     if (totals := values.sum(axis=1, keepdims=True)).max() > 1 + 1e-6:
-        raise ModelError(f"The moves of `{name}` from one state add up to {totals.max():g}. Lower them.")
+        what = f"moves of `{name}` from one state" if parameter.is_move else f"shares of `{name}`"
+        raise ModelError(f"The {what} add up to {totals.max():g}. Lower them.")
     return np.where(stay, np.maximum(1 - totals, 0), values).ravel()
 
 

@@ -43,7 +43,7 @@ class Lookup:
             return self.on_grid(history, interval, trap)
         steps, width = self._steps(history, np.broadcast_to(interval, len(history))), width_of(self.own)
         rates = np.full((len(history), 1, width), self.rate.parameter.idle_value)
-        if (active := self.rate.parameter.is_active(steps)).any():
+        if (active := self.rate.parameter.is_active(steps, self.stage)).any():
             steps = steps[active]
             steps.require(self.rate.name, self._known)
             own = {"trap": trap[active].astype(float), **dict.fromkeys(self.grid, value[active])}
@@ -71,7 +71,7 @@ class Lookup:
         else:
             row, interval = np.nonzero(np.arange(data.n_occasions - 1) >= first[:, None])
             steps = self._steps(self.histories[row], interval)
-        steps = steps[self.rate.parameter.is_active(steps)]
+        steps = steps[self.rate.parameter.is_active(steps, self.stage)]
         index, rows = steps.distinct(self._known)
         steps[rows].require(self.rate.name, self._known)
         traps = np.arange(1.0 + ("trap" in self.rate.variables))

@@ -1,7 +1,7 @@
 """The marked animals and the rates that govern them: what a fit and a design are both reduced to."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,13 +9,14 @@ import pandas as pd
 
 from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.data.rows import is_array, released, removed_at_marking
-from jcrr.formulas.steps import Steps, Variables
+from jcrr.formulas.steps import Variables
 from jcrr.formulas.values import distinct
-from jcrr.model.families.family import ONLY_EVENT, BoundFamily
+from jcrr.model.families.family import ONLY_EVENT, UNKNOWN_EVENT, BoundFamily
 from jcrr.model.links import LINKS
 from jcrr.model.model import Model
 from jcrr.model.parameters import MOVE, STAGES, START
-from jcrr.model.predictor import Hidden, by_state
+from jcrr.model.predictor import Hidden, own_values, width_of
+from jcrr.model.processes.lifelong import Lifelong
 from jcrr.model.processes.process import Process
 from jcrr.simulation.lookup import Lookup
 from jcrr.simulation.rates import Rate, as_rate, rates_of
@@ -37,6 +38,11 @@ class Population:
     """bool [history]: it is recorded at the first capture."""
     merged: bool = False
     """Animals that cannot be told apart share a row of the simulated data."""
+    lifelong: tuple[Lifelong, ...] = ()
+    """The values that each animal is yet to be given."""
+    nodes: int | None = None
+    unrecorded: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """For a trait, bool [history]: the data will lack it."""
 
     @cached_property
     def variables(self) -> Variables:
@@ -83,35 +89,66 @@ class Population:
                 grid = {self.process.name: self.grid}
             histories, own = (
                 marked if stage == START else released,
-                by_state(rate.parameter, self.family.levels),
+                own_values(rate.parameter),
             )
             lookups[stage, rate.name] = Lookup(rate, stage, self.variables, histories, grid, own)
         return lookups
 
-    def step(self, history: np.ndarray, interval: int, trap: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The slope, shift and SD of each animal's next value of the covariate."""
+    def step(
+        self, history: np.ndarray, interval: int, trap: np.ndarray, value: np.ndarray | None
+    ) -> list[np.ndarray]:
+        """The slope, shift and SD of the covariate's next value, as [animal, slot, source].
+
+        Without `value`, the slots are the grid if the step depends on where it starts. `source` runs over
+        the states from which the steps differ.
+        """
         assert self.process is not None
-        linear = [
-            LINKS[parameter.link].forward(self.lookups[MOVE, name].on_grid(history, interval, trap)[:, 0, 0])
-            for name, parameter in self.process.parameters().items()
-        ]
+        linear = []
+        for name, parameter in self.process.parameters().items():
+            lookup, at = self.lookups[MOVE, name], (history, interval, trap)
+            linear.append(
+                LINKS[parameter.link].forward(lookup.on_grid(*at) if value is None else lookup.at(*at, value))
+            )
         intervals = self.data.intervals
         length = None if (intervals == 1).all() else intervals[interval]
-        slope, shift, log_sd = self.process.step(np, length, *linear)
-        return slope, shift, np.exp(log_sd)
+        slope, shift, log_sd = self.process.step(np, length, *np.broadcast_arrays(*linear))
+        return list(np.broadcast_arrays(slope, shift, np.exp(log_sd)))
 
-    def initial(self, history: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The mean and SD of the covariate at first capture. A value that is conditioned on has SD 0."""
+    @property
+    def sources(self) -> np.ndarray:
+        """For each state, its place along the last axis of `step`."""
+        names = self.process.parameters() if self.process else ()
+        return self.family.position_of_states(
+            max((width_of(self.lookups[MOVE, x].own) for x in names), default=1)
+        )
+
+    def initial(self, history: np.ndarray) -> list[np.ndarray]:
+        """The covariate's mean and SD at first capture, as [animal, state]. A given value has SD 0."""
         assert self.process is not None
-        steps = Steps(self.variables, history, self.data.first[history])
-        if "initial" not in self.rates:
-            return self.data.varying[self.process.name][history, steps.interval], np.zeros(len(steps))
-        rates = self.rates["initial"], self.rates["initial_sd"]
-        return tuple(rate.at(steps.frame(rate.variables), len(steps)) for rate in rates)
+        first = self.data.first[history]
+        parts = [self.data.varying[self.process.name][history, first, None], np.zeros((len(history), 1))]
+        if names := self.process.initial_parameters():
+            parts = [
+                self.lookups[START, name].on_grid(history, first, np.ones_like(first))[:, 0] for name in names
+            ]
+        return [part[:, self.family.position_of_states(part.shape[1])] for part in parts]
+
+    def of_rows(self, data: Encounters, rows: np.ndarray) -> "Population":
+        """For data that repeat these rows, and whose animals have their lifelong values."""
+        return replace(
+            self,
+            data=data,
+            first_recorded=self.first_recorded[rows],
+            merged=False,
+            lifelong=(),
+            unrecorded={},
+        )
 
 
 def population_of(model: Model, theta: np.ndarray, data: Encounters | None = None) -> Population:
     """The animals of the model's own data, or of other data with the same occasions and variables."""
+    if (trinomial := model.specification.trinomial) is not None:
+        raise trinomial.refusal("simulate animals, or forecast their captures")
     data = model.data if data is None else data
     process = model.specification.process
     occasions = np.arange(data.n_occasions)
@@ -137,13 +174,22 @@ def population_of(model: Model, theta: np.ndarray, data: Encounters | None = Non
         recording=share(recorded, 1.0),
         first_recorded=recorded[every, data.first],
         merged=process is None and (is_array(data) or data.counts.max() > 1),
+        lifelong=model.lifelong,
+        nodes=model.nodes,
+        unrecorded={x.name: data.static[x.name].isna().to_numpy() for x in model.lifelong if x.is_recorded},
     )
 
 
 def with_every_event(data: Encounters, family: BoundFamily) -> Encounters:
     """A simulated animal may be seen in a way in which no real one was."""
     names = data.state_names or (ONLY_EVENT,)
-    if not (others := [event for event in family.live_events if event not in map(family.event_of, names)]):
+    if not (
+        others := [
+            event
+            for event in family.live_events
+            if event not in (UNKNOWN_EVENT, *map(family.event_of, names))
+        ]
+    ):
         return data
     states = np.where(data.events == ALIVE, 0, -1).astype(np.int8) if data.states is None else data.states
     return replace(data, states=states, state_names=(*names, *others), coding="states")

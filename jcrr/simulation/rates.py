@@ -12,7 +12,7 @@ from jcrr.model.families.family import BoundFamily
 from jcrr.model.links import LINKS
 from jcrr.model.model import Model
 from jcrr.model.parameters import SEE, Parameter
-from jcrr.model.predictor import Predictor, stays
+from jcrr.model.predictor import Predictor
 
 BLOCK = 4_000_000  # entries of a design that are held at once
 
@@ -62,10 +62,12 @@ def _evaluate(predictor: Predictor, theta: np.ndarray, limits: dict, frame: Fram
             f"A term of `{predictor.name}` is not a finite number where a simulated animal needs it. "
             "Change the formula."
         )
-    if not predictor.parameter.is_move:
+    if (among := predictor.parameter.among) is None:
         return np.where(np.isnan(fixed), LINKS[predictor.link].inverse(eta), fixed)
-    count = len(frame["to"].categories)
-    log_odds = np.where(np.isnan(fixed) | stays(frame), eta, -np.inf).reshape(-1, count)
+    count = len(frame[among].categories)
+    log_odds = np.where(np.isnan(fixed) | predictor.parameter.is_reference(frame), eta, -np.inf).reshape(
+        -1, count
+    )
     odds = np.exp(log_odds - log_odds.max(axis=1, keepdims=True))
     fixed = fixed.reshape(-1, count)
     left = np.maximum(1 - np.nansum(fixed, axis=1), 0)

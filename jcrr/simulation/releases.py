@@ -16,7 +16,8 @@ from jcrr.data.reading.covariates import check_names
 from jcrr.data.reading.environment import read_environment
 from jcrr.data.reading.timeline import settle
 from jcrr.errors import ModelError, suggest, warn
-from jcrr.model.processes.process import check_process
+from jcrr.model.processes.process import Process
+from jcrr.model.processes.registry import listed, of_kind
 from jcrr.simulation.design_rates import mapping, numbers, spread
 from jcrr.simulation.simulator import check_size
 
@@ -49,9 +50,8 @@ def marked_animals(
         for (name, names), codes in zip(options.groups.items(), levels, strict=False)
     }
     varying = {name: values for name, values in drawn.items() if values.ndim == 2}
-    if design.process is not None:
-        check_process(design.process)
-    followed = {} if design.process is None else {design.process.name: np.full(marked.shape, np.nan)}
+    process = of_kind(listed(design.process), Process)
+    followed = {} if process is None else {process.name: np.full(marked.shape, np.nan)}
     check_names([*groups, *drawn, *followed])
     ages = _of_animals("age", design.age, rng, marked.shape)
     if ages.ndim != 1 or ages.dtype != float or not (np.isfinite(ages) & (ages >= 0)).all():

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jcrr.errors import ModelError
+from jcrr.formulas.steps import Variables
 from jcrr.inference.estimation import estimate
 from jcrr.inference.optimiser.refit import Refitter, Replicate
 from jcrr.model.problem import Problem
@@ -98,7 +99,7 @@ class Resampler:
 
     @cached_property
     def _cohorts(self) -> list[np.ndarray]:
-        return self.fit.model.variables.cohorts()
+        return Variables(self.fit.model.data).cohorts()
 
 
 def generator(seed: int, number: int) -> np.random.Generator:

@@ -12,6 +12,7 @@ from jcrr.errors import ModelError
 from jcrr.formulas.values import distinct
 from jcrr.model.families.family import RECOVERY_EVENT, UNSEEN_EVENT
 from jcrr.model.parameters import MOVE, SEE, START
+from jcrr.simulation import lifelong_values
 from jcrr.simulation.chances import Animals, chances
 from jcrr.simulation.population import Population
 
@@ -32,6 +33,9 @@ class Truth:
     """From a fit or a posterior: the coefficients that were used."""
     effects: Mapping[str, np.ndarray] = field(default_factory=dict)
     """From a design: each rate's random effect in each interval, on the logit scale."""
+    hidden: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """Each animal's `mixture`, trait or standardised effect, such as `p.effect`; and `away` at each occasion.
+    """
 
 
 def check_size(animals: int, occasions: int) -> None:
@@ -43,9 +47,23 @@ def check_size(animals: int, occasions: int) -> None:
 
 
 def live(population: Population, rng: np.random.Generator) -> tuple[Encounters, Truth]:
+    check_size(int(population.data.counts.sum()), population.data.n_occasions)
+    if not (population.lifelong or population.unrecorded):
+        return _live(population, rng)
+    known, rows = lifelong_values.drawn(population, rng)
+    data, truth = _live(known, rng)
+    names = dict.fromkeys([*(each.name for each in population.lifelong), *population.unrecorded])
+    hidden = {name: np.asarray(data.static[name]) for name in names}
+    static = data.static.drop(columns=[name for name in names if name not in population.unrecorded])
+    static = static.assign(
+        **{name: static[name].mask(lost[rows]) for name, lost in population.unrecorded.items()}
+    )
+    return replace(data, static=static), replace(truth, hidden={**hidden, **truth.hidden})
+
+
+def _live(population: Population, rng: np.random.Generator) -> tuple[Encounters, Truth]:
     """A seed must keep giving the same data, so no random number is drawn that a family does not need."""
     data, family, process = population.data, population.family, population.process
-    check_size(int(data.counts.sum()), data.n_occasions)
     source = np.repeat(population.like, data.counts)
     first, released, every = data.first[source], population.released[source], np.arange(len(source))
     shape = len(source), data.n_occasions
@@ -56,8 +74,9 @@ def live(population: Population, rng: np.random.Generator) -> tuple[Encounters, 
     events, states = np.full(shape, unseen, np.int8), np.full(shape, -1, np.int8)
     values = np.full(shape, np.nan) if process is not None else None
     recorded, removed = np.zeros(shape, bool), removed_at_marking(data)[source]
-    value = _first_values(population, source, rng)
-    events[every, first], state = _first_captures(population, source, value, rng)
+    by_state = _first_values(population, source, rng)
+    events[every, first], state = _first_captures(population, source, by_state[:, is_alive.argmax()], rng)
+    value, sources = by_state[every, state], population.sources
     states[every, first], recorded[every, first] = state, population.first_recorded[source]
     if values is not None:
         values[every, first] = value
@@ -68,10 +87,12 @@ def live(population: Population, rng: np.random.Generator) -> tuple[Encounters, 
         if not len(now):
             continue
         animals = Animals(source[now], is_live_event[events[now, t]].view(np.int8), value[now])
+        before = sources[state[now]]
         state[now] = _move(chances(population, MOVE, animals, t).given(state[now]), is_alive, rng)
         lives = is_alive[state[now]]
         if values is not None:
-            slope, shift, sd = population.step(animals.history[lives], t, animals.trap[lives])
+            step = population.step(animals.history[lives], t, animals.trap[lives], value[now[lives]])
+            slope, shift, sd = (each[np.arange(len(each)), 0, before[lives]] for each in step)
             value[now[lives]] = slope * value[now[lives]] + shift + sd * rng.standard_normal(lives.sum())
             values[now[lives], t + 1] = value[now[lives]]
         seeing = chances(population, SEE, animals._replace(value=value[now]), t).given(state[now])
@@ -88,18 +109,24 @@ def live(population: Population, rng: np.random.Generator) -> tuple[Encounters, 
     result, history = _as_data(population, source, events, removed)
     if process is not None and values is not None:
         result = replace(result, varying={**result.varying, process.name: np.where(recorded, values, np.nan)})
-    shown = np.where(alive, states, -1).astype(np.int8) if family.shown_states else None
-    return result, Truth(history, alive, shown, values)
+    shown = np.where(alive, family.state_codes[states], -1).astype(np.int8) if family.shown_states else None
+    return result, Truth(
+        history,
+        alive,
+        shown,
+        values,
+        hidden={name: alive & x[states] for name, x in family.conditions.items()},
+    )
 
 
 def _first_values(population: Population, source: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Of a process's covariate. NaN where nothing depends on it."""
-    values = np.full(len(source), np.nan)
+    """Of a process's covariate, as [animal, state]. NaN where nothing depends on it."""
+    values = np.full((len(source), len(population.family.states)), np.nan)
     if population.process is not None:
         at_start = any(each.grid for (stage, _), each in population.lookups.items() if stage == START)
         needed = np.flatnonzero((population.released | population.first_recorded | at_start)[source])
         mean, sd = population.initial(source[needed])
-        values[needed] = mean + sd * rng.standard_normal(len(needed))
+        values[needed] = mean + sd * rng.standard_normal((len(needed), 1))
     return values
 
 

@@ -38,8 +38,7 @@ def named(candidates: Iterable[Any]) -> dict[str, Any]:
 
 
 def _lines(model: Model) -> list[str]:
-    process = model.specification.process
-    return model.describe() + ([] if process is None else [f"{type(process).__name__}({process.name})"])
+    return model.describe() + [each.label() for each in model.specification.processes]
 
 
 def _distinct(names: Sequence[str]) -> list[str]:

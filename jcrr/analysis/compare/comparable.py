@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jcrr.arguments import check_c_hat
+from jcrr.data.encounters import ALIVE
 from jcrr.errors import ModelError
 from jcrr.model.model import Model
-from jcrr.model.unobserved import Covariate
 from jcrr.results.fit import Fit
 
 ORDINARY, MARGINAL, CONDITIONAL = "ordinary", "marginal", "conditional"
@@ -43,23 +43,26 @@ def _difference(one: Model, other: Model) -> str:
 
 
 def _covered(model: Model) -> str:
-    hidden, words = model.unobserved, "the captures"
+    words = "the captures"
     if len(model.data.state_names) > 1:
         words += " and their states" + ", the first included" * model.family.models_first_event
-    if isinstance(hidden, Covariate):
-        first = "from first capture on" if hidden.has_initial else "given its first value"
-        return f"{words} and of `{hidden.name}` {first}"
-    return words if len(model.data.state_names) > 1 else f"{words} alone"
+    others = sorted(filter(None, (each.covers() for each in model.specification.processes)))
+    return " and of ".join([words, *others]) + " alone" * (words == "the captures" and not others)
 
 
 def _digest(model: Model, *, values: bool) -> int:
     """The same for the same animals, however they are ordered, grouped or described by covariates."""
-    data, hidden = model.data, model.unobserved
+    data = model.data
     columns = [*data.events.T, data.removed & (data.last < data.n_occasions - 1)]
     if values and data.states is not None and len(data.state_names) > 1:
         columns += list(np.append(np.argsort(np.argsort(data.state_names)), -1)[data.states].T)
-    if values and isinstance(hidden, Covariate):
-        columns += [*hidden.recorded.T, *hidden.values.T]
+    for name in sorted(each.variable for each in model.specification.processes if values and each.covers()):
+        own = data.static.get(name)
+        columns += (
+            list(np.where(data.events == ALIVE, data.varying[name], np.nan).T)
+            if own is None
+            else [own.to_numpy()]
+        )
     rows = pd.util.hash_pandas_object(pd.DataFrame(dict(enumerate(columns))), index=False).to_numpy()
     return int(pd.util.hash_array(rows) @ data.counts.astype(np.uint64))
 

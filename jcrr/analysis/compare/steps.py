@@ -47,6 +47,7 @@ def chain(verb: str, given: Sequence[Fit], *, variances: bool = True, insist: bo
             raise ModelError(f"`{verb}` takes results of `jcrr.fit`, not {refusal_of(each)}")
     fits = named(sorted(given, key=count_parameters))
     check_comparable({name: fit.model for name, fit in fits.items()})
+    _refuse_classes(fits)
     for name, fit in fits.items():
         if not fit.converged:
             warn(f"`{name}` did not converge, so the test cannot be trusted. See its summary.")
@@ -66,6 +67,21 @@ def chain(verb: str, given: Sequence[Fit], *, variances: bool = True, insist: bo
             "is a rough guide. `jcrr.compare` ranks such models."
         )
     return Chain(fits, steps, CONDITIONAL if penalised else ORDINARY)
+
+
+def _refuse_classes(fits: dict[str, Fit]) -> None:
+    """With a class fewer, a share is on its boundary and that class's rates are not identified."""
+    classes = {
+        name: sum(len(x.levels) for x in fit.model.lifelong if x.is_label) for name, fit in fits.items()
+    }
+    if len(set(classes.values())) > 1:
+        fewest = min(classes, key=classes.__getitem__)
+        raise ModelError(
+            "These models differ in their number of hidden classes, for which the likelihood ratio has no "
+            f"chi-square distribution. Use a parametric bootstrap: draw data from `{fewest}` with "
+            f"`jcrr.simulate`, "
+            "fit both models to each set, and see how often the ratio is as large as yours."
+        )
 
 
 def _marginal_steps(fits: dict[str, Fit]) -> list[Step]:

@@ -2,67 +2,94 @@
 
 from collections.abc import Callable, Iterator
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import pandas as pd
+from jaxtyping import Array
+from scipy import sparse
 
 from jcrr import limits
 from jcrr.errors import warn
-from jcrr.likelihood.plain import Plain
-from jcrr.model.follow_up import FollowUp
+from jcrr.formulas.values import level_name
+from jcrr.likelihood.mixed import Mixed
 from jcrr.model.model import Model
 from jcrr.model.packing.padding import round_up
-from jcrr.model.unobserved import Covariate
 from jcrr.runtime.compiling import Program
 
 SPILL = 1e-4  # the share of a missing value's distribution that may lie on an end of the grid
 POSSIBLE = 1e-200  # an animal that is less likely than this to be alive has no value to describe
 
 
-_occupancy = Program(Plain.occupancy)
+class Chunk(NamedTuple):
+    histories: np.ndarray
+    occupancy: np.ndarray
+    """[history, occasion, slot, state]."""
+    lifelong: dict[str, np.ndarray]
+    """For each history: the chance of each level of a lifelong factor, or the mean and SD of a number."""
 
 
-def by_chunk(
-    model: Model, z: np.ndarray, advance: Callable[..., None]
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Histories with their [history, occasion, slot, state], from a plain model and [draw, coefficient]."""
+@Program
+def _occupancy(kernel: Any, z: Array) -> tuple[Array, Array | None]:
+    """With copies, theirs, and the chance of each after the idle first."""
+    if isinstance(kernel, Mixed):
+        return kernel.inner.occupancy(z), kernel.chances(z)[1:]
+    return kernel.occupancy(z), None
+
+
+def by_chunk(model: Model, z: np.ndarray, advance: Callable[..., None]) -> Iterator[Chunk]:
+    """From a plain model and [draw, coefficient]."""
     chunks = jax.device_get(model.assembly.kernel)
-    for chunk, follow_up in enumerate(model.follow_ups):
-        kernel = jax.tree.map(itemgetter(chunk), chunks)
+    copies, _, follow_ups = model.integrated() if model.lifelong else (None, None, model.follow_ups)
+    for chunk, follow_up in enumerate(follow_ups):
+        kernel, own = jax.tree.map(itemgetter(chunk), chunks), follow_up.histories
         total: Any = 0.0
-        for draw in model.assembly.pad_point(z):
-            total = total + _occupancy(kernel, draw)[: len(follow_up.histories)]
+        moments: Any = 0.0
+        for draw in z:
+            occupancy, chances = _occupancy(kernel, model.assembly.pad_point(draw))
+            occupancy = occupancy[: len(own)]
+            if copies is not None:
+                kinds, kind = np.unique(copies.owner[own], return_inverse=True)
+                weights = sparse.csr_array((chances[: len(own)], (kind, np.arange(len(own)))))
+                occupancy = (weights @ occupancy.reshape(len(own), -1)).reshape(-1, *occupancy.shape[1:])
+                powers = _powers(model, copies.data.static.iloc[own], model.basis @ draw)
+                moments = moments + weights @ np.column_stack(list(powers.values())) / len(z)
+            total = total + occupancy / len(z)
             advance()
-        occupancy = total / len(z)
-        if isinstance(model.unobserved, Covariate):
-            _fill_firsts(model, model.unobserved, follow_up, z @ model.basis.T, occupancy)
-        yield follow_up.histories, occupancy
+        if copies is None:
+            yield Chunk(own, total, {})
+            continue
+        histories = np.flatnonzero(np.isin(copies.kind, kinds))
+        rows = np.searchsorted(kinds, copies.kind[histories])
+        yield Chunk(histories, total[rows], _summaries(dict(zip(powers, moments[rows].T, strict=True))))
 
 
-def _fill_firsts(
-    model: Model, covariate: Covariate, follow_up: FollowUp, theta: np.ndarray, occupancy: np.ndarray
-) -> None:
-    """The likelihood skips an animal that is neither measured nor released, so `initial` alone decides."""
-    firsts = follow_up.firsts
-    skipped = ~covariate.recorded[firsts.history, firsts.interval] & ~np.isin(
-        firsts.history, follow_up.steps.history
-    )
-    skipped &= occupancy[np.arange(len(firsts)), firsts.interval, 0].any(axis=1)
-    if not covariate.has_initial or not skipped.any() or model.grid is None:
-        return
-    mean, sd, firsts = model.predictors["initial"], model.predictors["initial_sd"], firsts[skipped]
-    frame, size, density = firsts.frame(mean.variables), len(firsts), 0.0
-    for draw in theta:
-        spread = np.exp(sd.linear({}, 1, draw))
-        density += (
-            np.exp(-0.5 * ((model.grid - mean.linear(frame, size, draw)[:, None]) / spread) ** 2) / spread
-        )
-    density = density * (model.grid[1] - model.grid[0]) / np.sqrt(2 * np.pi) / len(theta)
-    known = ~mean.design.unknown(frame, size) & (np.sum(density, axis=1) > POSSIBLE)
-    shares = density[known] / density[known].sum(axis=1, keepdims=True)
-    at = np.flatnonzero(skipped)[known], firsts.interval[known]
-    occupancy[at] = np.pad(shares, ((0, 0), (1, 0)))[..., None] * occupancy[at][:, :1]
+def _powers(model: Model, copies: pd.DataFrame, theta: np.ndarray) -> dict[tuple[str, Any], np.ndarray]:
+    """For each copy, what is to be averaged: whether it has each level, or its number and that squared."""
+    sds = {
+        each.animal_effect: theta[each.columns.stop - 1]
+        for each in model.predictors.values()
+        if each.animal_effect
+    }
+    found: dict[tuple[str, Any], np.ndarray] = {}
+    for each in model.lifelong:
+        values = copies[each.name].to_numpy()
+        if each.levels:
+            found |= {(each.name, level_name(level)): 1.0 * (values == level) for level in each.levels}
+        else:
+            found |= {(each.name, power): (values * sds.get(each.name, 1.0)) ** power for power in (1, 2)}
+    return found
+
+
+def _summaries(means: dict[tuple[str, Any], np.ndarray]) -> dict[str, np.ndarray]:
+    columns = {}
+    for (name, part), mean in means.items():
+        if part == 2:
+            variance = mean - means[name, 1] ** 2
+            mean = np.sqrt(np.where(variance > 1e-13 * mean, variance, 0.0))
+        columns[f"{name.replace('.', '_')}_{ {1: 'mean', 2: 'sd'}.get(part, part) }"] = mean
+    return columns
 
 
 def spills(weights: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The verb `decode`."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +9,11 @@ import pandas as pd
 
 from jcrr.analysis.decode import grid_quantiles, occupancy
 from jcrr.arguments import check_count, refusal_of
-from jcrr.data.encounters import Encounters
+from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.display import printable
 from jcrr.errors import ModelError, warn
 from jcrr.model.model import Model
 from jcrr.model.problem import Problem
-from jcrr.model.unobserved import Covariate
 from jcrr.results import intervals
 from jcrr.results.fit import Fit
 from jcrr.results.posterior import Posterior
@@ -47,12 +47,18 @@ def decode(
     family of your own, each of its states has such a column, the dead ones too. A covariate
     with a process has its mean, SD and interval given that the animal is alive. All are NaN before marking
     and after removal. A posterior is averaged over `draws` evenly spaced draws.
+
+    With `Emigration`, `away` is the probability of being alive and away. The table of histories has the
+    probability of each class of a `Mixture` and each level of a `Trait`, and the mean and SD of a numeric
+    trait and of each `(1 | id)` effect.
     """
     intervals.check(level)
     check_count("draws", draws, 1)
     z = _coefficients(result, draws)
     model, data = result.model, result.model.data
-    columns = _hidden(model.remade(form="plain"), z, level, progress)
+    if (trinomial := model.specification.trinomial) is not None:
+        raise trinomial.refusal("tell what became of an animal that was missed")
+    columns, lifelong = _hidden(model.remade(form="plain"), z, level, progress)
     absent = ~_is_followed(data)
     occasions = _identify(data, data.n_occasions).assign(
         time=np.tile(pd.Index(data.labels), len(absent)),
@@ -60,7 +66,7 @@ def decode(
         **{name: np.where(absent, np.nan, column).ravel() for name, column in columns.items()},
     )
     loglik = sum(map(Problem(model).log_histories, z)) / len(z)
-    return Decoding(occasions, _identify(data, 1).assign(freq=data.counts, loglik=loglik))
+    return Decoding(occasions, _identify(data, 1).assign(freq=data.counts, loglik=loglik, **lifelong))
 
 
 def _is_followed(data: Encounters) -> np.ndarray:
@@ -89,51 +95,56 @@ def _identify(data: Encounters, repeats: int) -> pd.DataFrame:
     return table if data.ids is None else table.assign(id=np.repeat(data.ids, repeats))
 
 
-def _hidden(model: Model, z: np.ndarray, level: float, progress: bool | None) -> dict[str, np.ndarray]:
-    """Each column as [history, occasion]. While the grid cuts a distribution off, it is widened."""
+Columns = dict[str, np.ndarray]
+
+
+def _hidden(model: Model, z: np.ndarray, level: float, progress: bool | None) -> tuple[Columns, Columns]:
+    """The columns of the occasions and of the histories. While the grid cuts a distribution off, it is
+    widened.
+    """
     # One draw finds most of the widening that many need, at a small part of their cost.
     for some in [z] if model.grid is None or len(z) == 1 else [z.mean(axis=0)[None], z]:
         while True:
-            columns, sides = _pass(model, some, level, progress)
+            columns, lifelong, sides = _pass(model, some, level, progress)
             if not sides.any() or (wider := occupancy.widened(model, sides)) is None:
                 break
             model = wider
-    return columns
+    return columns, lifelong
 
 
 def _pass(
     model: Model, z: np.ndarray, level: float, progress: bool | None
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    data, family, hidden, sides = model.data, model.family, model.unobserved, np.zeros(2, bool)
-    is_alive, shown = np.array(family.alive), len(family.shown_states)
-    names = ["alive", *(f"state_{name}" for name in family.shown_states)]
-    if isinstance(hidden, Covariate):
-        names += [f"{hidden.name}_{part}" for part in SUMMARIES]
-    columns = np.empty((*data.events.shape, len(names)))
-    with track("Decoding", len(z) * len(model.follow_ups), show=progress) as advance:
-        for histories, chances in occupancy.by_chunk(model, z, advance):
+) -> tuple[Columns, Columns, np.ndarray]:
+    data, family, process, sides = model.data, model.family, model.specification.process, np.zeros(2, bool)
+    is_alive = np.array(family.alive)
+    masks = {"alive": is_alive} | {
+        f"state_{name}": family.state_codes == at for at, name in enumerate(family.shown_states)
+    }
+    masks |= family.conditions
+    columns: Columns = defaultdict(lambda: np.empty(data.events.shape))
+    lifelong: Columns = defaultdict(lambda: np.empty(len(data.events)))
+    with track("Decoding", len(z) * model.assembly.chunks, show=progress) as advance:
+        for histories, chances, own in occupancy.by_chunk(model, z, advance):
             states = chances.sum(axis=2)
-            states /= np.maximum(
-                states.sum(axis=2, keepdims=True), 1e-300
-            )  # a certain state is then exactly 1
-            columns[histories, :, 0] = np.where(
-                states[..., ~is_alive].any(axis=2), states @ is_alive, 1.0
-            ).clip(0, 1)
-            columns[histories, :, 1 : 1 + shown] = states[..., :shown]
-            if isinstance(hidden, Covariate):
+            for name, mask in masks.items():
+                inside = states @ mask  # over the total, what is certain comes out as exactly 1
+                columns[name][histories] = inside / np.maximum(inside + states @ ~mask, 1e-300)
+            for name, values in own.items():
+                lifelong[name][histories] = values
+            if process is not None:
                 weights = chances[:, :, 1:] @ is_alive
                 sides |= occupancy.spills(weights[_is_followed(data)[histories]])
-                columns[histories, :, -len(SUMMARIES) :] = _values(model, hidden, histories, weights, level)
-    return dict(zip(names, np.moveaxis(columns, 2, 0), strict=True)), sides
+                recorded = np.where(data.events == ALIVE, data.varying[process.name], np.nan)[histories]
+                for part, values in zip(
+                    SUMMARIES, _values(model.grid, recorded, weights, level), strict=True
+                ):
+                    columns[f"{process.name}_{part}"][histories] = values
+    return dict(columns), dict(lifelong), sides
 
 
-def _values(
-    model: Model, covariate: Covariate, histories: np.ndarray, weights: np.ndarray, level: float
-) -> np.ndarray:
-    """[history, occasion, summary]."""
-    grid: Any = model.grid
-    recorded = np.where(covariate.recorded[histories], covariate.values[histories], np.nan)
+def _values(grid: Any, recorded: np.ndarray, weights: np.ndarray, level: float) -> np.ndarray:
+    """[summary, history, occasion]."""
     values = np.stack([recorded, 0 * recorded, recorded, recorded], axis=-1)
     missing = np.isnan(recorded) & (weights.sum(axis=2) > occupancy.POSSIBLE)
     values[missing] = grid_quantiles.describe(grid, weights[missing], level)
-    return values
+    return np.moveaxis(values, 2, 0)

@@ -31,7 +31,12 @@ class Discrepancy:
         rates = [each for each in model.predictors.values() if not each.parameter.in_process]
         taken = [name for stage in STAGES for name in model.family.variables(stage)]
         for name in dict.fromkeys([*(name for each in rates for name in each.variables), *taken]):
-            if model.variables.is_continuous(name) and (values := _values(data, name)).dtype.kind == "f":
+            is_known = name in data.static or name in data.varying
+            if (
+                is_known
+                and model.variables.is_continuous(name)
+                and (values := _values(data, name)).dtype.kind == "f"
+            ):
                 at_release = values[:, :-1][data.events[:, :-1] == ALIVE]
                 breaks[name] = np.nanquantile(at_release, np.arange(1, CLASSES) / CLASSES)
         return cls(model, by, breaks)

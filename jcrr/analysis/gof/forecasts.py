@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from jcrr.data.encounters import ALIVE, DEAD
 from jcrr.formulas.values import distinct, members
 from jcrr.model.families.family import RECOVERY_EVENT, UNSEEN_EVENT
 from jcrr.model.parameters import MOVE, SEE, START
+from jcrr.simulation import lifelong_values
 from jcrr.simulation.chances import Animals, Chances, chances
 from jcrr.simulation.population import Population
 
@@ -51,6 +51,32 @@ class Belief(NamedTuple):
 
 
 def forecasts(population: Population) -> Iterator[Forecast]:
+    if not population.lifelong:
+        yield from _filtered(population)
+        return
+    # Each copy counts by how well it has forecast the captures so far. A covariate's steps add nothing here.
+    inner, copies, log_weights = lifelong_values.copied(population)
+    for each in _filtered(inner):
+        kinds, first, kind = np.unique(copies.owner[each.history], return_index=True, return_inverse=True)
+        top = np.full(len(kinds), -np.inf)
+        np.maximum.at(top, kind, log_weights[each.history])
+        weights = np.exp(log_weights[each.history] - top[kind])
+        chance = (
+            np.column_stack([np.bincount(kind, weights * x) for x in each.chance.T])
+            / np.bincount(kind, weights)[:, None]
+        )
+        history = np.flatnonzero(np.isin(copies.kind, kinds))
+        own = np.searchsorted(kinds, copies.kind[history])
+        yield Forecast(
+            each.interval, history, each.release[first[own]], chance[own], each.happened[first[own]]
+        )
+        came = np.where(
+            each.happened.any(axis=1), (each.chance * each.happened).sum(axis=1), 1 - each.chance.sum(axis=1)
+        )
+        log_weights[each.history] += np.log(np.maximum(came, TINY))
+
+
+def _filtered(population: Population) -> Iterator[Forecast]:
     data, family, process = population.data, population.family, population.process
     codes = family.event_codes(data)
     outcomes = np.array(family.events)[:, None] == np.array([*family.live_events, RECOVERY_EVENT])
@@ -70,8 +96,12 @@ def forecasts(population: Population) -> Iterator[Forecast]:
             *map(np.hstack, zip(belief, _at_marking(population, new, latest, active), strict=True))
         )
         animals = Animals(population.like[now], (data.events[now, t] == ALIVE).view(np.int8), latest[now])
-        moved = _times(belief, _both(population, MOVE, animals, t, belief), active, len(family.states))
-        arrived = moved if process is None else _stepped(population, animals, t, moved)
+        moving, sources = _both(population, MOVE, animals, t, belief), population.sources[active]
+        moved = [
+            _times(Belief(*(part[own] for part in belief)), moving, active[own], len(family.states))
+            for own in members(sources)
+        ]
+        arrived = moved[0] if process is None else _stepped(population, animals, t, moved)
         seeing = _both(population, SEE, animals, t, arrived)
         chance = _times(arrived, seeing, np.arange(len(family.states)), len(outcomes)).total().T
         # The animals that were left behind in silent states are unseen too.
@@ -93,7 +123,7 @@ def forecasts(population: Population) -> Iterator[Forecast]:
                 population,
                 animals.where(recorded),
                 t,
-                moved.where(recorded),
+                [each.where(recorded) for each in moved],
                 latest[now[recorded]],
                 happened[recorded],
             )
@@ -158,35 +188,48 @@ def _at_marking(population: Population, new: np.ndarray, value: np.ndarray, acti
             start = chances(
                 population, START, animals, population.data.first[own], population.first_events[own]
             )
-            density = 1.0 if chosen is is_known else _normal(population, *population.initial(own))
-            part[:, chosen] = start.table[start.cell][..., active].transpose(2, 0, 1) * density
+            weights = start.table[start.cell][..., active].transpose(2, 0, 1)
+            if population.process is not None and population.process.initial is not None:
+                mean, sd = (each[:, active].T for each in population.initial(animals.history))
+                known = value[own]
+                weights = weights * (
+                    _alike(known, mean, sd) if chosen is is_known else _normal(population, mean, sd)
+                )
+            part[:, chosen] = weights
     return Belief(*(part / np.maximum(belief.total().sum(axis=0), TINY)[:, None] for part in belief))
 
 
-def _stepped(population: Population, animals: Animals, interval: int, moved: Belief) -> Belief:
-    """The living take the process's step, which brings them all onto the grid."""
-    slope, shift, sd = population.step(animals.history, interval, animals.trap)
-    alive = np.flatnonzero(population.family.alive)
-    at_value, on_grid = moved.at_value.copy(), moved.on_grid.copy()
-    hidden = np.flatnonzero(on_grid[alive].any(axis=(0, 2)))
-    kind, first = distinct([pd.factorize(each[hidden])[0] for each in (slope, shift, sd)], len(hidden))
-    for alike, one in zip(members(kind), hidden[first], strict=False):
-        rows = np.ix_(alive, hidden[alike])
-        on_grid[rows] = on_grid[rows] @ _normal(
-            population, slope[one] * population.grid + shift[one], sd[one, None]
+def _stepped(population: Population, animals: Animals, interval: int, moved: list[Belief]) -> Belief:
+    """The living take the process's step, which brings them all onto the grid. `moved` is by their source."""
+    assert population.process is not None and animals.value is not None
+    alive, at = np.flatnonzero(population.family.alive), (animals.history, interval, animals.trap)
+    arrived = Belief(*(sum(parts[1:], parts[0].copy()) for parts in zip(*moved, strict=True)))
+    arrived.at_value[alive], arrived.on_grid[alive] = 0.0, 0.0
+    cells = [population.lookups[MOVE, name].cell(*at) for name in population.process.parameters()]
+    for source, (at_value, on_grid) in enumerate(moved):
+        hidden = np.flatnonzero(on_grid[alive].any(axis=(0, 2)))
+        kind, first = distinct([each[hidden] for each in cells], len(hidden))
+        steps = population.step(animals.history[hidden[first]], interval, animals.trap[hidden[first]], None)
+        for alike, slope, shift, sd in zip(
+            members(kind), *(each[..., source] for each in steps), strict=False
+        ):
+            rows = np.ix_(alive, hidden[alike])
+            arrived.on_grid[rows] += on_grid[rows] @ _normal(population, slope * population.grid + shift, sd)
+        known = np.flatnonzero(at_value[alive].any(axis=(0, 2)))
+        steps = population.step(animals.history[known], interval, animals.trap[known], animals.value[known])
+        slope, shift, sd = (each[:, 0, source] for each in steps)
+        rows = np.ix_(alive, known)
+        arrived.on_grid[rows] += at_value[rows] * _normal(
+            population, slope * animals.value[known] + shift, sd
         )
-    known = np.flatnonzero(at_value[alive].any(axis=(0, 2)))
-    rows = np.ix_(alive, known)
-    on_grid[rows] += at_value[rows] * _normal(population, (slope * animals.value + shift)[known], sd[known])
-    at_value[alive] = 0.0
-    return Belief(at_value, on_grid)
+    return arrived
 
 
 def _at_recorded(
     population: Population,
     animals: Animals,
     interval: int,
-    moved: Belief,
+    moved: list[Belief],
     value: np.ndarray,
     happened: np.ndarray,
 ) -> np.ndarray:
@@ -195,18 +238,31 @@ def _at_recorded(
     if alive.sum() == 1:
         return np.tile(alive, len(value))
     assert population.grid is not None and animals.value is not None
-    slope, shift, sd = (each[:, None] for each in population.step(animals.history, interval, animals.trap))
-    before = np.concatenate(moved, axis=2) * alive[..., None]
-    starts = np.column_stack([animals.value, np.broadcast_to(population.grid, moved.on_grid.shape[1:])])
-    squares = np.where(before.any(axis=0), ((value[:, None] - slope * starts - shift) / sd) ** 2, 1e300)
-    arrived = (before * np.exp((squares.min(axis=1, keepdims=True) - squares) / 2)).sum(axis=2)
+    before = np.stack([np.concatenate(each, axis=2) for each in moved], axis=3) * alive[..., None, None]
+    means, sds = [], []
+    for own, start in (
+        (np.nan_to_num(animals.value), np.nan_to_num(animals.value)[:, None]),
+        (None, population.grid[None]),
+    ):
+        slope, shift, sd = population.step(animals.history, interval, animals.trap, own)
+        means.append(slope * start[..., None] + shift)
+        sds.append(np.broadcast_to(sd, means[-1].shape))
+    mean, sd = np.hstack(means), np.hstack(sds)
+    logs = np.where(before.any(axis=0), -(((value[:, None, None] - mean) / sd) ** 2) / 2 - np.log(sd), -1e300)
+    arrived = (before * np.exp(logs - logs.max(axis=(1, 2), keepdims=True))).sum(axis=(2, 3))
     seeing = chances(population, SEE, animals._replace(value=value), interval)
     weights = arrived * np.einsum("ase,ae->sa", seeing.table[seeing.cell, 0], happened)
     return weights / np.maximum(weights.sum(axis=0), TINY)
 
 
 def _normal(population: Population, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
-    """[row, point]. The weights add up to 1, so that no animal dies by leaving the grid."""
-    squares = ((population.grid - mean[:, None]) / sd[:, None]) ** 2
-    density = np.exp((squares.min(axis=1, keepdims=True) - squares) / 2)
-    return density / density.sum(axis=1, keepdims=True)
+    """[..., point]. The weights add up to 1, so that no animal dies by leaving the grid."""
+    squares = ((population.grid - mean[..., None]) / sd[..., None]) ** 2
+    density = np.exp((squares.min(axis=-1, keepdims=True) - squares) / 2)
+    return density / density.sum(axis=-1, keepdims=True)
+
+
+def _alike(value: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """[state, animal, 1]: the density of a recorded value in each state, up to a factor for each animal."""
+    logs = -(((value - mean) / sd) ** 2) / 2 - np.log(sd)
+    return np.exp(logs - logs.max(axis=0))[..., None]

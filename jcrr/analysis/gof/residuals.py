@@ -12,6 +12,7 @@ import numpy as np
 
 from jcrr.analysis.gof.forecasts import forecasts
 from jcrr.data.encounters import ALIVE
+from jcrr.simulation import lifelong_values
 from jcrr.simulation.population import Population
 
 OCCASION, AGE, SINCE_RELEASE = "occasion", "age", "since release"
@@ -85,14 +86,22 @@ def _counts(found: dict[int, np.ndarray], outcomes: list[str], unit: float | Non
 
 def jumps(population: Population) -> Jumps:
     """Longer gaps are left out, since those who survive them are no fair sample of the steps."""
+    if population.lifelong:
+        # Where a lifelong value is hidden, one draw of it stands in. That widens the steps if they depend on
+        # it.
+        population = lifelong_values.drawn(population, np.random.default_rng(0), keep_recorded=True)[0]
     data, process = population.data, population.process
     assert process is not None
     values = np.where(data.events == ALIVE, data.varying[process.name], np.nan)
     starts, errors = [np.zeros(0)], [np.zeros(0)]
     for interval in range(data.n_occasions - 1):
         if len(history := np.flatnonzero(~np.isnan(values[:, interval : interval + 2]).any(axis=1))):
-            slope, shift, sd = population.step(history, interval, np.ones(len(history), np.int8))
             start, end = values[history, interval], values[history, interval + 1]
+            step = population.step(history, interval, np.ones(len(history), np.int8), start)
+            # An animal that is caught is in the state that its event tells, or is taken to be in the first.
+            state = 0 if data.states is None else np.maximum(data.states[history, interval], 0)
+            source = population.sources[state if population.family.levels is not None else 0]
+            slope, shift, sd = (each[np.arange(len(history)), 0, source] for each in step)
             starts.append(start.repeat(data.counts[history]))
             errors.append(((end - slope * start - shift) / sd).repeat(data.counts[history]))
     return Jumps(np.concatenate(starts), np.concatenate(errors))

@@ -99,6 +99,7 @@ class Layout:
         parts = [", ".join(stated)] * bool(stated)
         parts += [each.in_words(self._part_names) for each in self.held if not each.is_shared]
         parts[:1] = ["at " + part for part in parts[:1]]
+        parts += ["for a typical animal"] * bool(self.model.predictors[self.rate].animal_effect)
         own = [name for name in self.following if name.lower() not in map(str.lower, self.along)]
         if own and self.factor:
             point = "occasion" if self.along == ("time",) else wording.of_factor(self.factor)

@@ -50,7 +50,12 @@ def of_rate(model: Model, rate: str, at: Any = None, random: bool | None = None)
     predictor = model.predictors[rate]
     groups: dict[tuple[Axis, bool], list[Term]] = {}
     for term in predictor.design.terms:
-        if term.variables and term.names and not (term.random and random is False):
+        if (
+            term.variables
+            and term.names
+            and predictor.animal_effect not in term.variables
+            and not (term.random and random is False)
+        ):
             axis = _axis(model, rate, _widest(term, predictor.design.terms))
             groups.setdefault((axis, term.random), []).append(term)
     for (axis, is_random), terms in groups.items():

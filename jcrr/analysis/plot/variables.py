@@ -15,7 +15,7 @@ from jcrr.formulas.steps import Steps
 from jcrr.formulas.terms import Parametric
 from jcrr.formulas.values import Frame, as_factor, distinct, is_factor, members, take
 from jcrr.model.model import Model
-from jcrr.model.predictor import Predictor, width_of
+from jcrr.model.predictor import Predictor, crossed, width_of
 
 MOST_STEPS = 500_000  # a sample of this size gives ranges, medians and a rug that look the same
 
@@ -139,8 +139,9 @@ def observe(model: Model, rate: str, names: list[str], *, fixed: bool) -> Observ
     """Without `fixed`, the cells at which the rate is fixed are left out."""
     cells = model.cells(rate)
     cells = cells if fixed else cells.free()
-    hidden = cells.hidden if "state" in cells.hidden and "state" in names else {}
+    hidden = cells.hidden if any(name in names and is_factor(x) for name, x in cells.hidden.items()) else {}
     recorded_only = not hidden and set(cells.hidden) & set(names)
+    hidden = crossed(hidden, cells.own if set(cells.own) & set(names) else {})
     steps = Steps.join(cells.known + ([] if recorded_only else cells.unknown))
     steps, data = steps[_within_reach(steps)], steps.variables.data
     if len(steps) > MOST_STEPS:
@@ -150,7 +151,7 @@ def observe(model: Model, rate: str, names: list[str], *, fixed: bool) -> Observ
     animals = np.bincount(index, _known_alive(steps) * data.counts[steps.history], len(rows))
     animals = animals.repeat(width_of(hidden))
     frame = steps[rows].frame(names, hidden)
-    if hidden:
+    if "state" in frame and "state" in hidden:
         animals = animals * (frame["state"].codes == state[rows].repeat(width_of(hidden)))
     known = [value.codes >= 0 if is_factor(value) else ~np.isnan(value) for value in frame.values()]
     return Observed(frame, animals)[np.all([np.ones(len(animals), bool), *known], axis=0)]

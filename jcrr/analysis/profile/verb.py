@@ -14,7 +14,7 @@ from jcrr.display import NOT_CONVERGED
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.results import intervals, summary
 from jcrr.results.fit import Fit
-from jcrr.results.prediction import MoveRequest, Request, request
+from jcrr.results.prediction import MeanRequest, MoveRequest, Request, request
 from jcrr.runtime.progress import track
 
 EDGE = 1e-9  # a probability this near 0 or 1 is reported as 0 or 1
@@ -85,6 +85,8 @@ def _coefficients(fit: Fit, what: Any, newdata: Any) -> pd.DataFrame:
 
 def _of_cells(cells: Request, basis: np.ndarray) -> Iterator[Target | None]:
     """None for a cell that does not depend on the coefficients."""
+    if isinstance(cells, MeanRequest):
+        raise ModelError("The mean of all animals cannot be profiled. Use `predict`, or a bootstrap.")
     link, basis, edges = cells.link, basis[cells.predictor.columns], (-np.inf, np.inf)
     if cells.predictor.is_probability:
         edges = tuple(np.sort(link.forward(np.array([EDGE, 1 - EDGE]))))

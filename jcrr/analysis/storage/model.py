@@ -16,16 +16,16 @@ from jcrr.errors import JcrrWarning
 from jcrr.model.families.user import Family
 from jcrr.model.model import Model, model_of
 from jcrr.model.predictor import ALL_CELLS, KNOTS_FROM
-from jcrr.model.processes import PROCESSES
+from jcrr.model.processes.registry import PROCESSES
 from jcrr.model.specification import specify
 
 
 def describe(model: Model) -> dict[str, Any]:
-    specification, process = model.specification, model.specification.process
+    specification = model.specification
     rates = {
         name: {
             "formula": formula,
-            "link": model.predictors[name].link,
+            "link": specification.link.get(name, model.predictors[name].link),
             "fix": [{"where": when, "value": to} for when, to in specification.fix.get(name, {}).items()],
         }
         for name, formula in specification.rates.items()
@@ -33,7 +33,8 @@ def describe(model: Model) -> dict[str, Any]:
     return {
         "rates": rates,
         "family": _family(specification.family),
-        "process": None if process is None else _process(process),
+        "process": [_process(each) for each in specification.processes],
+        "nodes": model.nodes,
         "grid": model.grid,
         "form": specification.form,
         "knots_from": specification.knots_from,
@@ -74,12 +75,19 @@ def _process(process: Any) -> dict[str, Any]:
     if kind is None:
         raise Mismatch(f"its process, a {type(process).__name__}, is not one of jcrr's")
     options = {field.name: getattr(process, field.name) for field in fields(process)}
-    return {"kind": kind, "covariate": options.pop("name"), "options": options}
+    return {"kind": kind, "options": options}
+
+
+def _processes(stored: Any) -> list[Any]:
+    if isinstance(stored, Mapping):  # format 1 has one at most
+        stored = [{"kind": stored["kind"], "options": {"name": stored["covariate"], **stored["options"]}}]
+    return [PROCESSES[each["kind"]](**each["options"]) for each in stored or ()]
 
 
 def build(section: Mapping[str, Any], data: Encounters, family: Family | None) -> Model:
     """On a grid of its own choice."""
-    rates, process = section["rates"], section["process"]
+    rates = section["rates"]
+    own = {name: family.parameters[name] for name in rates if name in family.parameters} if family else {}
     fix = {name: {each["where"]: each["value"] for each in rate["fix"]} for name, rate in rates.items()}
     if (knots_from := section.get("knots_from", ALL_CELLS)) not in KNOTS_FROM:
         raise Damage("it names no known rule for knots")
@@ -88,12 +96,12 @@ def build(section: Mapping[str, Any], data: Encounters, family: Family | None) -
         specification, bound = specify(
             data,
             {name: rate["formula"] for name, rate in rates.items()},
-            family=family and replace(family, parameters={name: family.parameters[name] for name in rates}),
-            process=process and PROCESSES[process["kind"]](process["covariate"], **process["options"]),
+            family=family and replace(family, parameters=own),
+            process=_processes(section["process"]),
             link={
                 name: rate["link"]
                 for name, rate in rates.items()
-                if rate["link"] != (family.parameters[name] if family else "logit")
+                if rate["link"] not in (own.get(name, "logit"), "real", "positive")
             },
             fix={name: cells for name, cells in fix.items() if cells},
             form=section["form"],
@@ -108,11 +116,15 @@ def build(section: Mapping[str, Any], data: Encounters, family: Family | None) -
 
 def restore(section: Mapping[str, Any], data: Encounters, family: Family | None, archive: Archive) -> Model:
     model = build(section, data, family)
-    if model.grid is None:
+    grid, nodes = None, section.get("nodes")
+    if model.grid is not None:
+        grid = archive.array(section["grid"], "float64", range(2, 2 * limits.GRID_POINTS))
+        if not np.isfinite(grid).all() or not (np.diff(grid) > 0).all():
+            raise Damage("its grid does not rise")
+    if nodes is not None and (type(nodes) is not int or not 2 < nodes <= limits.GRID_POINTS):
+        raise Damage("its number of nodes cannot be right")
+    if grid is None and nodes == model.nodes:
         return model
-    grid = archive.array(section["grid"], "float64", range(2, 2 * limits.GRID_POINTS))
-    if not np.isfinite(grid).all() or not (np.diff(grid) > 0).all():
-        raise Damage("its grid does not rise")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", JcrrWarning)
-        return model.remade(grid=grid)
+        return model.remade(grid=grid, nodes=nodes)

@@ -3,16 +3,17 @@
 import numpy as np
 
 from jcrr.inference import quadrature_check
+from jcrr.model.model import Model
 from jcrr.model.problem import Point, Problem
 
 TOLERANCE = 0.05  # of the log-likelihood, at the most awkward of hundreds of draws
 MOST = 6  # draws to check
 
 
-def check(problem: Problem, z: np.ndarray) -> tuple[float, np.ndarray | None]:
-    """The largest error at the most awkward of the draws and, if it is too large, a better grid."""
+def check(problem: Problem, z: np.ndarray) -> tuple[float, Model | None]:
+    """The largest error at the most awkward of the draws and, if it is too large, a better model."""
     model = problem.model
-    if model.grid is None:
+    if not model.points:
         return 0.0, None
     positive = [
         each
@@ -33,5 +34,5 @@ def check(problem: Problem, z: np.ndarray) -> tuple[float, np.ndarray | None]:
     found = [
         quadrature_check.check(problem, Point(z[at], problem.loglik(z[at]), none, none)) for at in chosen
     ]
-    error, grid = max(found, key=lambda pair: pair[0])
-    return error, grid if error > TOLERANCE else None
+    error, better = max(found, key=lambda pair: pair[0])
+    return error, better if error > TOLERANCE else None

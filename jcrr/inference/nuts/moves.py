@@ -13,23 +13,25 @@ from jcrr.model.model import Model
 from jcrr.model.predictor import Predictor
 
 
-def are_shared(model: Model, predictor: Predictor | None, prior: Any) -> bool:
+def are_shared(predictor: Predictor | None, prior: Any) -> bool:
     """With two states there is one move from each, and any prior on a probability will do."""
-    is_move = predictor is not None and predictor.parameter.is_move
-    return is_move and (len(model.data.state_names) > 2 or isinstance(prior, Dirichlet))
+    if predictor is None or predictor.parameter.among is None:
+        return False
+    return len(predictor.parameter.over[-1][1]) > 2 or isinstance(prior, Dirichlet)
 
 
 def dirichlet(model: Model, name: str, cells: Saturated, prior: Any) -> Moves:
     """Staying put and the free moves share whatever probability the fixed moves leave."""
-    count = len(model.data.state_names)
+    parameter = model.predictors[name].parameter
+    count = len(parameter.over[-1][1])
     factors = {factor.text: factor for factor in cells.factors}
     if not isinstance(prior, Dirichlet) or prior.shape() not in ((count,), (count, count)):
         raise ModelError(
-            f"The moves from a state share one probability, so the prior for `{name}` must be a Dirichlet "
+            f"These chances share one probability, so the prior for `{name}` must be a Dirichlet "
             f"with "
             f"{count} concentrations, or {count} rows of them. Or put one on the log-odds, as `{name}[*]`."
         )
-    if not {"state", "to"} <= set(factors):
+    if not set(parameter.move_variables) <= set(factors):
         raise ModelError(
             f"A prior on `{name}` needs a coefficient for each move, as in `{name}='~ 0 + state:to'`."
         )
@@ -37,9 +39,9 @@ def dirichlet(model: Model, name: str, cells: Saturated, prior: Any) -> Moves:
         text: as_factor(factor.evaluate(cells.frame, len(cells.at))).codes.astype(int)
         for text, factor in factors.items()
     }
-    to = codes.pop("to")
+    to = codes.pop(parameter.move_variables[-1])
     origin, first = distinct(list(codes.values()), len(to))
-    state, free = codes["state"][first], np.zeros((len(first), count))
+    state, free = codes["state"][first] if parameter.is_move else 0 * first, np.zeros((len(first), count))
     at = np.zeros(free.shape, int)
     possible = np.eye(count, dtype=bool)[state]
     at[origin, to], free[origin, to], possible[origin, to] = cells.at, 1.0, True

@@ -89,7 +89,7 @@ class _Draft:
             cells = cells_of(self.model, wanted.predictor, at)
             at, text = cells.at, cells.text
             self.rows[np.ix_(at, at)] = cells.matrix
-        if moves.are_shared(self.model, wanted.predictor, prior):
+        if moves.are_shared(wanted.predictor, prior):
             self.moves = moves.dirichlet(self.model, name, cells, prior)
         else:
             prior = distributions.checked(name, prior, wanted.link, len(at))

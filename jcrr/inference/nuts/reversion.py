@@ -7,6 +7,7 @@ import numpy as np
 
 from jcrr.inference.nuts.approximation import Approximation
 from jcrr.inference.nuts.density import Shear
+from jcrr.model.processes.ar1 import AR1
 from jcrr.model.unobserved import Covariate
 
 SOFTNESS = 0.25  # of the rate's posterior SD: nearer to 0 than this, the rate no longer scales the mean
@@ -15,13 +16,17 @@ SOFTNESS = 0.25  # of the rate's posterior SD: nearer to 0 than this, the rate n
 def straightening(approximation: Approximation, t: np.ndarray) -> Shear | None:
     """A change of variables that leaves the mode `t` where it is, or None if the model has no such ridge."""
     model, prior, size = approximation.problem.model, approximation.prior, approximation.size
-    if not isinstance(model.unobserved, Covariate) or "rate" not in model.unobserved.process.parameters():
+    if not isinstance(model.unobserved, Covariate) or not isinstance(
+        process := model.unobserved.process, AR1
+    ):
         return None
-    mean, rate = model.predictors["mean"], model.predictors["rate"]
+    mean, rate = (model.predictors[process.named(name)] for name in ("mean", "rate"))
     own = np.r_[mean.columns][~model.penalised[mean.columns]]
     if not own.size or not rate.design.names:
         return None
-    frame, count = model.cells("rate").rows([*mean.design.variables, *rate.design.variables], most=2000)
+    frame, count = model.cells((mean if mean.parameter.over else rate).name).rows(
+        [*mean.design.variables, *rate.design.variables], most=2000
+    )
     means, rates = (each.design.matrix(frame, count) @ model.basis[each.columns] for each in (mean, rate))
     at = approximation.local(t)
     z = prior.scaled(at.y)

@@ -70,10 +70,8 @@ def warm_up(
         step, points = step_sizes(chains), list(trace.t[:, -1])
         _refuse_improper(approximation, trace.y)
         t, y = (_settled(rows) for rows in (trace.t, trace.y))
-        if (grid := grids.check(approximation.problem, approximation.prior.scaled(y))[1]) is not None:
-            approximation = replace(
-                approximation, problem=Problem(approximation.problem.model.remade(grid=grid))
-            )
+        if (better := grids.check(approximation.problem, approximation.prior.scaled(y))[1]) is not None:
+            approximation = replace(approximation, problem=Problem(better))
         coordinates = approximation.coordinates(
             approximation.quadratic(t[random.permutation(len(t))[:HESSIANS]]),
             np.median(t[:, size:], axis=0),

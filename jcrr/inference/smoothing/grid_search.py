@@ -10,6 +10,7 @@ import pandas as pd
 
 from jcrr.data.rows import is_array
 from jcrr.errors import ModelError, suggest
+from jcrr.formulas.steps import Variables
 from jcrr.inference.optimiser.refit import Refitter, Replicate
 from jcrr.inference.optimiser.spectrum import FLAT, Spectrum
 from jcrr.inference.smoothing import reml
@@ -90,7 +91,7 @@ def held_out(problem: Problem, selection: Selection) -> list[np.ndarray]:
     data, animals = problem.model.data, problem.animals.astype(np.int64)
     if is_array(data):
         every = np.arange(len(animals))
-        return [animals * np.isin(every, rows) for rows in problem.model.variables.cohorts()]
+        return [animals * np.isin(every, rows) for rows in Variables(problem.model.data).cohorts()]
     random = np.random.default_rng(selection.seed)
     total = int(animals.sum())
     if selection.folds > total:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
-from jcrr.model.parameters import START, Parameter
+from jcrr.model.parameters import START, Axes, Parameter
 
 UNSEEN_EVENT, RECOVERY_EVENT, ONLY_EVENT = "0", "dead", "1"
+UNKNOWN_EVENT = "seen in an unknown state"
 EVENT, INTERVAL = "event", "interval"
 """Arguments that are neither parameters nor variables: `start` may take the first, and `move` the second."""
 
@@ -95,14 +97,48 @@ class BoundFamily(ABC):
         """Whether a model's description mentions a parameter."""
         return True
 
+    def adapted(self, data: Encounters, given: Collection[str], links: Any) -> "BoundFamily":
+        """The family for a user who has named these parameters and links."""
+        return self
+
+    @property
+    def axes(self) -> Axes:
+        """The hidden variables by which parameters differ. The live states run through their levels
+        in order.
+        """
+        return ()
+
     @property
     def levels(self) -> pd.Categorical | None:
         """The values of the variable `state`, if parameters differ by it."""
-        return None
+        names = dict(self.axes).get("state")
+        return None if names is None else pd.Categorical(names, categories=names)
+
+    def widened(self, parameter: Parameter, variables: Collection[str]) -> Parameter:
+        """A process's parameter has a value for each live state, if it uses a variable that tells
+        them apart.
+        """
+        return replace(parameter, over=self.axes) if set(dict(self.axes)) & set(variables) else parameter
+
+    def position_of_states(self, width: int) -> np.ndarray:
+        """For each state, its place among the `width` values of such a parameter. The dead have the first."""
+        alive = np.array(self.alive)
+        return np.where(alive, (alive.cumsum() - 1) * width // alive.sum(), 0)
+
+    @property
+    def state_codes(self) -> np.ndarray:
+        """For each state, its position in `shown_states`, or -1."""
+        every = np.arange(len(self.states))
+        return np.where(every < len(self.shown_states), every, -1)
+
+    @property
+    def conditions(self) -> dict[str, np.ndarray]:
+        """What else results tell of an animal, each as a mask of the states in which it holds."""
+        return {}
 
     @property
     def shown_states(self) -> tuple[str, ...]:
-        """The first states, which results name."""
+        """Those that results name."""
         return self.states
 
     @property
@@ -134,8 +170,8 @@ class BoundFamily(ABC):
     def event_codes(self, data: Encounters) -> np.ndarray:
         """[history, occasion]: a position in `events`, or -1 for a capture that does not tell which."""
         position = {event: at for at, event in enumerate(self.events)}
-        names = data.state_names or (ONLY_EVENT,)
-        live = np.array([*(position.get(self.event_of(name), -1) for name in names), -1], np.int8)
+        names, unknown = data.state_names or (ONLY_EVENT,), position.get(UNKNOWN_EVENT, -1)
+        live = np.array([*(position.get(self.event_of(name), -1) for name in names), unknown], np.int8)
         captures = live[0] if data.states is None or len(self.live_events) == 1 else live[data.states]
         others = np.where(data.events == DEAD, position.get(RECOVERY_EVENT, -1), position[UNSEEN_EVENT])
         return np.where(data.events == ALIVE, captures, others).astype(np.int8)

@@ -1,20 +1,19 @@
 """Live recaptures and dead recoveries, in one state (Cormack-Jolly-Seber) or more (Arnason-Schwarz)."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
-
-import pandas as pd
 
 from jcrr.data.encounters import DEAD, Encounters
 from jcrr.errors import warn
 from jcrr.likelihood import recapture
 from jcrr.model.families.crude_rates import crude_rates
-from jcrr.model.families.family import EVENT, RECOVERY_EVENT, UNSEEN_EVENT, BoundFamily, FastRates
-from jcrr.model.parameters import MOVE, SEE, START, Parameter
+from jcrr.model.families.family import EVENT, INTERVAL, RECOVERY_EVENT, UNSEEN_EVENT, BoundFamily, FastRates
+from jcrr.model.parameters import MOVE, SEE, START, Axes, Parameter
 
 MULTISTATE_STARTS = 10
+RATE = "rate"
 
 
 @dataclass(frozen=True)
@@ -22,8 +21,9 @@ class Recapture(BoundFamily):
     state_names: tuple[str, ...]
     has_recaptures: bool
     has_recoveries: bool
+    moves_by_rates: bool = False
+    """`psi` are rates of moving in continuous time."""
 
-    fast_rates = FastRates("phi", "p", "r")
     detection = "p"
 
     @classmethod
@@ -32,7 +32,7 @@ class Recapture(BoundFamily):
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        over = ("state",) if self._has_moves else ()
+        over = self.axes
         survival = Parameter("phi", "logit", "Survival probability", over=over, compounds=True)
         sighting = Parameter(
             "p",
@@ -53,10 +53,33 @@ class Recapture(BoundFamily):
             outcome="dead",
             idle_if=("unsearched",),
         )
+        if not self._has_moves:
+            return survival, sighting, recovery
+        pairs = (*over, ("to", self.state_names))
         movement = Parameter(
-            "psi", "logit", "Transition probability", "~ 0 + state:to", over=("state", "to"), outcome="alive"
+            "psi",
+            "logit",
+            "Transition probability",
+            "~ 0 + state:to",
+            over=pairs,
+            among="to",
+            outcome="alive",
         )
-        return (survival, sighting, recovery, movement) if self._has_moves else (survival, sighting, recovery)
+        if self.moves_by_rates:
+            movement = replace(movement, link="positive", link_name=RATE, title="Rate of moving", among=None)
+        return survival, sighting, recovery, movement
+
+    def adapted(self, data: Encounters, given: Collection[str], links: Any) -> BoundFamily:
+        return replace(
+            self, moves_by_rates=self._has_moves and isinstance(links, Mapping) and links.get("psi") == RATE
+        )
+
+    def arguments(self, stage: str) -> tuple[str, ...]:
+        return (*super().arguments(stage), *[INTERVAL] * (self.moves_by_rates and stage == MOVE))
+
+    @property
+    def fast_rates(self) -> FastRates | None:  # type: ignore[override]
+        return None if self.moves_by_rates else FastRates("phi", "p", "r")
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -73,17 +96,32 @@ class Recapture(BoundFamily):
     def chances(self, stage: str, xp: Any, shape: tuple[int, ...], arguments: dict[str, Any]) -> Any:
         if stage == START:
             return recapture.start(xp, arguments[EVENT], len(self.states) - 2)
+        if INTERVAL in arguments:
+            arguments = dict(arguments)
+            arguments["psi"] = recapture.moves_at_rates(
+                xp, arguments["psi"] * arguments.pop(INTERVAL)[..., None, None]
+            )
         by_state = arguments if self._has_moves else {name: x[..., None] for name, x in arguments.items()}
         return recapture.move(xp, **by_state) if stage == MOVE else recapture.see(xp, **by_state)
 
     def crude(self, data: Encounters) -> dict[str, float]:
-        return crude_rates(data)
+        crude = crude_rates(data)
+        if self.moves_by_rates:
+            crude["psi"] /= data.intervals.mean()
+        return crude
 
     def check_data(self, data: Encounters, given: Mapping[str, Any]) -> None:
         if isinstance(given["r"], str) and not (data.events == DEAD).any():
             warn("`r` has a formula, but no animal was recovered dead, so it is estimated as 0.")
 
     def absent(self, name: str) -> str | None:
+        if name in ("pi", "delta"):
+            return (
+                f"`{name}` is for data in which some states are unknown. Read them with `codes`, as in "
+                '`codes={"3": "unknown"}`.'
+                + " The shares of hidden classes go in `jcrr.Mixture(2, pi=...)`."
+                * (name == "pi")
+            )
         if name != "psi":
             return None
         return "`psi` needs data with two states or more. Read them with `coding` or `state`."
@@ -96,8 +134,8 @@ class Recapture(BoundFamily):
         return MULTISTATE_STARTS if self._has_moves else 1
 
     @property
-    def levels(self) -> pd.Categorical | None:
-        return pd.Categorical(self.state_names, categories=self.state_names) if self._has_moves else None
+    def axes(self) -> Axes:
+        return (("state", self.state_names),) if self._has_moves else ()
 
     @property
     def shown_states(self) -> tuple[str, ...]:

@@ -1,17 +1,27 @@
 """Which family a model of some data has."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from typing import Any
 
 from jcrr.data.encounters import Encounters
+from jcrr.model.families import uncertain_states
 from jcrr.model.families.family import BoundFamily
 from jcrr.model.families.known_fate import KnownFate
 from jcrr.model.families.recapture import Recapture
+from jcrr.model.families.uncertain_states import UncertainStates
 from jcrr.model.families.user import Family, bind
 
 BY_CODING: dict[str, Callable[[Encounters], BoundFamily]] = {"known-fate": lambda data: KnownFate()}
 """The families of data that are no ordinary recaptures and recoveries."""
 
 
-def family_for(data: Encounters, own: Family | None = None) -> BoundFamily:
-    """`own` is the user's, if they gave one."""
-    return BY_CODING.get(data.coding, Recapture.of)(data) if own is None else bind(own, data)
+def family_for(
+    data: Encounters, own: Family | None = None, given: Collection[str] = (), links: Any = None
+) -> BoundFamily:
+    """`own` is the user's, if they gave one. `given` and `links` are the parameters and links that they
+    named.
+    """
+    if own is not None:
+        return bind(own, data)
+    usual = UncertainStates if uncertain_states.is_wanted(data, given) else Recapture
+    return BY_CODING.get(data.coding, usual.of)(data).adapted(data, given, links)

@@ -43,18 +43,13 @@ class Packer:
     def matrix(self) -> Matrix:
         return Matrix(self.basis, self.size, max(1, *(len(each.groups) for each in self.predictors.values())))
 
-    def moves(
-        self, matrix: Matrix, follow_up: FollowUp, *, every_start: bool = False
-    ) -> tuple[Dynamics, np.ndarray, np.ndarray]:
-        """The dynamics, the kind of each step's move, and that of each first capture (-1 for none).
-
-        A first value that is neither recorded nor followed up says nothing. It counts with `every_start`.
-        """
+    def moves(self, matrix: Matrix, follow_up: FollowUp) -> tuple[Dynamics, np.ndarray, np.ndarray]:
+        """The dynamics, the kind of each step's move, and that of each first capture (-1 for none)."""
         assert self.unobserved is not None
         moving, firsts = follow_up.event != DEAD, follow_up.firsts
         followed = np.isin(firsts.history, follow_up.steps.history)
         starting = self.unobserved.has_initial & (
-            self.unobserved.recorded[firsts.history, firsts.interval] | followed | every_start
+            self.unobserved.recorded[firsts.history, firsts.interval] | followed
         )
         kind = np.zeros(len(moving), np.int32)
         initial_kind = np.full(len(firsts), -1, np.int32)

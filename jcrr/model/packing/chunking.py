@@ -21,8 +21,12 @@ def split_histories(
     unobserved: Unobserved | None,
     plain: bool,
     points: int,
+    together: np.ndarray | None = None,
 ) -> list[np.ndarray]:
-    """The histories of each chunk. Those that can share their recursions stay together."""
+    """The histories of each chunk. Those that can share their recursions stay together.
+
+    So do those with the same number in `together`, whose scores all have to be held at once.
+    """
     data, size = variables.data, len(variables.data.counts)
     names = {name for predictor in predictors for name in predictor.mentions}
     steps = float((data.n_occasions - data.first).sum())
@@ -47,5 +51,8 @@ def split_histories(
                 codes += [data.first, np.unique(data.ages, return_inverse=True)[1]]
             track = distinct(codes, size)[0]
         load = (track.max() + 1) * steps / size * width / FINITE_BUDGET
+    if together is not None:
+        load = max(load, (data.last - data.first + 1).sum() * width / HIDDEN_BUDGET)
+        return members(together % min(int(max(load, steps / MOST_STEPS)) + 1, together.max() + 1))
     count = min(int(max(load, steps / MOST_STEPS)) + 1, size)
     return members((track if track.max() >= 4 * count else np.arange(size)) % count)

@@ -37,7 +37,7 @@ def build(packer: Packer, follow_up: FollowUp) -> Chunk:
     following[at] = then[rows]
     step = 16 if data.n_occasions <= 12 else 4  # in a short study, most formulas then give one shape
     arrays: list[Any] = [Ragged(array, axis=1, step=step) for array in (factors, following)]
-    heads = tail[steps.interval[tail] == data.last[steps.history[tail]]]
+    heads = np.flatnonzero(follow_up.tail & (follow_up.is_first | ~np.roll(follow_up.tail, 1)))
     like = Ragged(np.broadcast_to(0, shape), axis=1, step=step)
     chi = Pieces(like, steps.history[heads], (steps.interval[heads], node[heads]))
     return Chunk(Counts(matrix.finish(), table, *arrays), [known_factors(follow_up, table, cells), chi])

@@ -8,16 +8,18 @@ import pandas as pd
 
 from jcrr.formulas.steps import Steps, Variables
 from jcrr.formulas.values import distinct, members
-from jcrr.likelihood.arguments import SHARES, Argument
+from jcrr.likelihood.arguments import Argument
+from jcrr.likelihood.cases import Cases
 from jcrr.likelihood.covariate_steps import Records, Track
-from jcrr.likelihood.plain import Cases, Plain
+from jcrr.likelihood.plain import Plain
 from jcrr.model.families.family import EVENT, INTERVAL, UNSEEN_EVENT
 from jcrr.model.follow_up import FollowUp
+from jcrr.model.packing.arguments import after_idle, argument_of
 from jcrr.model.packing.chunk import Chunk, Packer, listed
 from jcrr.model.packing.padding import Ragged, ragged
 from jcrr.model.packing.tabulation import Matrix
 from jcrr.model.parameters import MOVE, SEE, STAGES, START
-from jcrr.model.predictor import Hidden, Predictor, by_state, crossed, width_of
+from jcrr.model.predictor import Hidden, Predictor
 from jcrr.model.unobserved import Covariate
 
 
@@ -38,12 +40,46 @@ class Builder:
 
     def __call__(self, packer: Packer, follow_up: FollowUp) -> Chunk:
         matrix, histories = packer.matrix(), follow_up.histories
-        stages = [_Stage(stage, packer, matrix, follow_up, self.events) for stage in STAGES]
+        family = packer.family
+        stages = [
+            _Stage(stage, family.arguments(stage), packer, matrix, follow_up, self.events) for stage in STAGES
+        ]
         start, move, see = (self._cases(stage) for stage in stages)
-        track = None if self.covariate is None else _track(self.covariate, stages[0])
+        track = None if self.covariate is None else self._track(self.covariate, stages[0])
         followed: Any = Ragged(_by_history(follow_up, np.ones(len(follow_up.steps), bool)))
         kernel = Plain(matrix.finish(), start, move, see, followed, track, packer.family)
         return Chunk(kernel, [listed(len(histories), histories, np.arange(len(histories)))])
+
+    def _track(self, covariate: Covariate, start: "_Stage") -> Track:
+        process, follow_up, steps = covariate.process, start.follow_up, start.follow_up.steps
+        data = steps.variables.data
+        names = (*process.parameters(), *[INTERVAL] * bool((data.intervals != 1).any()))
+        cases = self._cases(replace(start, name=MOVE, arguments=names))
+        initial = replace(start, arguments=tuple(process.initial_parameters()))
+
+        hidden_cell: Any = cases[-1].cell
+        within = ~follow_up.known_start & ~follow_up.known_end
+        cell = hidden_cell.array[np.searchsorted(follow_up.histories, steps.history), steps.interval]
+        position, present = np.zeros(len(steps), np.int32), []
+        for own in members(steps.interval[within], data.n_occasions - 1):
+            rows = np.flatnonzero(within)[own]
+            position[rows], first = distinct([cell[rows]], len(rows))
+            present.append(cell[rows[first]])
+        most = max(1, *map(len, present))
+
+        records = covariate.recorded[follow_up.histories], covariate.values[follow_up.histories]
+        at_first = np.arange(len(follow_up.histories)), follow_up.firsts.interval
+        arrays: list[Any] = [
+            start.packer.grid,
+            Records(*ragged(*records)),
+            cases,
+            Ragged(np.array([np.pad(each, (0, most - len(each))) for each in present]), axis=1, step=1),
+            Ragged(_by_history(follow_up, position)),
+            Records(*ragged(*(array[at_first] for array in records))),
+            self._cases(initial)[0] if covariate.has_initial else None,
+            Ragged(np.isin(follow_up.histories, steps.history)),
+        ]
+        return Track(*arrays, names=tuple(process.all_parameters()), step=process.step)  # type: ignore[misc]
 
     def _cases(self, stage: "_Stage") -> list[Cases]:
         steps = replace(stage.follow_up.at(stage.name)[0], variables=self.variables)
@@ -61,9 +97,10 @@ class Builder:
 
 @dataclass(frozen=True)
 class _Stage:
-    """One of the family's functions, for one chunk."""
+    """One of the family's functions, or a process's step, for one chunk."""
 
     name: str
+    arguments: tuple[str, ...]
     packer: Packer
     matrix: Matrix
     follow_up: FollowUp
@@ -71,13 +108,22 @@ class _Stage:
 
     @property
     def predictors(self) -> list[Predictor]:
-        parameters = self.packer.family.parameters
-        return [self.packer.predictors[each.name] for each in parameters if self.name in each.stages]
+        return [self.packer.predictors[name] for name in self.arguments if name in self.packer.predictors]
+
+    @property
+    def taken(self) -> list[str]:
+        """The variables that are arguments themselves."""
+        return [name for name in self.arguments if name not in (*self.packer.predictors, EVENT, INTERVAL)]
 
     @property
     def variables(self) -> list[str]:
-        own = [name for each in self.predictors for name in each.variables if name not in each.parameter.over]
-        return list(dict.fromkeys([*own, *self.packer.family.variables(self.name)]))
+        own = [
+            name
+            for each in self.predictors
+            for name in each.variables
+            if name not in each.parameter.hidden_variables
+        ]
+        return list(dict.fromkeys([*own, *self.taken]))
 
     def cases(self, steps: Steps, chosen: np.ndarray, grid: Hidden) -> Cases:
         """For the chosen steps. The others get cell 0, in which every argument has an idle value."""
@@ -98,21 +144,21 @@ class _Stage:
         cells, event = steps[rows], event[rows]
 
         arguments = {
-            each.name: self._parameter(each, cells, active[rows], grid)
+            each.name: argument_of(
+                each, self.matrix, cells, active[rows], grid, linear=each.parameter.in_process
+            )
             for each, active in zip(self.predictors, used, strict=True)
         }
         unnoticed = family.unnoticed(unsampled[rows], unsearched[rows])
         matters = np.asarray(~unnoticed.all(axis=1) | (self.name != SEE))
-        arguments |= {
-            name: self._variable(name, cells, matters, grid) for name in family.variables(self.name)
-        }
+        arguments |= {name: self._variable(name, cells, matters, grid) for name in self.taken}
         is_live = np.isin(family.events, family.live_events)
-        if EVENT in family.arguments(self.name):
+        if EVENT in self.arguments:
             known = np.where(event < 0, is_live.argmax(), event).astype(np.int32)
-            arguments[EVENT] = Argument(_after_idle(known[:, None], is_live.argmax()))
-        if INTERVAL in family.arguments(self.name):
+            arguments[EVENT] = Argument(after_idle(known[:, None], is_live.argmax()))
+        if INTERVAL in self.arguments:
             arguments[INTERVAL] = Argument(
-                _after_idle(data.intervals[cells.interval, None].astype(float), 1.0)
+                after_idle(data.intervals[cells.interval, None].astype(float), 1.0)
             )
 
         counted = np.ones((len(rows), 1), bool)
@@ -122,40 +168,15 @@ class _Stage:
                 event[:, None] == family.events.index(UNSEEN_EVENT), unnoticed, counted & ~unnoticed
             )
         of_histories: Any = Ragged(cell if self.name == START else _by_history(self.follow_up, cell))
-        return Cases(arguments, _after_idle(counted.astype(float), 1.0), of_histories)
-
-    def _parameter(self, predictor: Predictor, cells: Steps, active: np.ndarray, grid: Hidden) -> Argument:
-        parameter, levels, intervals = (
-            predictor.parameter,
-            self.packer.family.levels,
-            cells.variables.data.intervals,
-        )
-        grid = grid if set(grid) & set(predictor.variables) else {}
-        table = self.matrix.tabulate(predictor, cells, crossed(grid, by_state(parameter, levels)), active)
-        shape = len(cells), width_of(grid), *([] if levels is None else [len(levels)] * len(parameter.over))
-        power = None
-        if parameter.compounds and (intervals != 1).any():
-            power = _after_idle(
-                intervals[cells.interval].reshape(-1, *[1] * (len(shape) - 1)).astype(float), 1.0
-            )
-        return Argument(
-            _after_idle(table.fixed.reshape(shape), parameter.idle_value),
-            _after_idle(table.rows.reshape(*shape, self.matrix.parts), 0),
-            power,
-            SHARES if parameter.is_move else predictor.link,
-        )
+        return Cases(arguments, after_idle(counted.astype(float), 1.0), of_histories)
 
     def _variable(self, name: str, cells: Steps, matters: np.ndarray, grid: Hidden) -> Argument:
         if name in grid:
-            return Argument(_after_idle(np.tile(grid[name], (len(cells), 1)), np.median(grid[name])))
+            return Argument(after_idle(np.tile(grid[name], (len(cells), 1)), np.median(grid[name])))
         cells[matters].require(self.name, [name])
         values = cells.frame([name])[name].astype(float)
         idle = values[matters][0] if matters.any() else 0.5
-        return Argument(_after_idle(np.where(matters, values, idle)[:, None], idle))
-
-
-def _after_idle(cells: np.ndarray, idle: Any) -> Any:
-    return Ragged(np.concatenate([np.full((1, *cells.shape[1:]), idle, cells.dtype), cells]))
+        return Argument(after_idle(np.where(matters, values, idle)[:, None], idle))
 
 
 def _by_history(follow_up: FollowUp, per_step: np.ndarray) -> np.ndarray:
@@ -164,31 +185,3 @@ def _by_history(follow_up: FollowUp, per_step: np.ndarray) -> np.ndarray:
     dense = np.zeros((len(follow_up.histories), steps.variables.data.n_occasions - 1), per_step.dtype)
     dense[np.searchsorted(follow_up.histories, steps.history), steps.interval] = per_step
     return dense
-
-
-def _track(covariate: Covariate, start: _Stage) -> Track:
-    follow_up, steps = start.follow_up, start.follow_up.steps
-    dynamics, kind, initial_kind = start.packer.moves(
-        start.matrix, follow_up, every_start=covariate.name in start.variables
-    )
-    intervals = members(steps.interval, steps.variables.data.n_occasions - 1)
-    position, present = np.zeros(len(steps), np.int32), []
-    for rows in intervals:
-        position[rows], first = distinct([kind[rows]], len(rows))
-        present.append(kind[rows[first]])
-    most = max(1, *map(len, present))
-    kinds = np.array([np.pad(each, (0, most - len(each))) for each in present])
-
-    recorded = covariate.recorded[follow_up.histories]
-    features = covariate.features(covariate.values[follow_up.histories])
-    at_first = np.arange(len(recorded)), follow_up.firsts.interval
-    # A first value that says nothing is treated as one that is conditioned on.
-    first_records = recorded[at_first] | (initial_kind < 0), features[at_first]
-    arrays: list[Any] = [
-        Records(*ragged(recorded, features)),
-        Ragged(kinds, axis=1, step=1),
-        Ragged(_by_history(follow_up, position)),
-        Records(*ragged(*first_records)),
-        Ragged(initial_kind),
-    ]
-    return Track(dynamics, *arrays)

@@ -55,8 +55,8 @@ class Matrix:
         """A parameter has its idle value where it is not `active`."""
         fixed = np.full((len(cells), width_of(hidden)), predictor.parameter.idle_value)
         fixed[active] = predictor.fixed_at(cells[active], hidden)
-        if predictor.parameter.is_move:
-            _check_fixed_moves(fixed, hidden["to"].categories)
+        if predictor.parameter.among is not None:
+            _check_fixed_shares(predictor, fixed, hidden[predictor.parameter.among].categories)
         free = np.isnan(fixed).any(axis=1)
         rows = np.zeros((*fixed.shape, self.parts), np.int32)
         for part, group in enumerate(predictor.groups):
@@ -89,12 +89,15 @@ class Matrix:
         return opening + alike[index, None] * width + np.arange(width)
 
 
-def _check_fixed_moves(fixed: np.ndarray, states: pd.Index) -> None:
-    totals = np.nansum(fixed.reshape(-1, len(states), len(states)), axis=2).max(axis=0, initial=0)
-    if totals.max() > 1 + 1e-12:
+def _check_fixed_shares(predictor: Predictor, fixed: np.ndarray, levels: pd.Index) -> None:
+    totals = np.nansum(fixed.reshape(-1, len(levels)), axis=1)
+    if totals.max(initial=0) > 1 + 1e-12:
+        origin = levels[int(totals.argmax()) % len(levels)]
+        what = (
+            f"moves from state {origin}" if predictor.parameter.is_move else f"shares of `{predictor.name}`"
+        )
         raise ModelError(
-            f"The fixed moves from state {states[int(totals.argmax())]} add up to {totals.max():g}. "
-            "Fix them at values that add up to 1 at most."
+            f"The fixed {what} add up to {totals.max():g}. Fix them at values that add up to 1 at most."
         )
 
 

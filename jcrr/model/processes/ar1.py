@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jcrr.model.parameters import Parameter
-from jcrr.model.processes.process import Process, by_name
+from jcrr.model.processes.process import Process
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,14 +26,14 @@ class AR1(Process):
     def parameters(self) -> dict[str, Parameter]:
         default = "~ 1" if self.by is None else f"~ 0 + {self.by}"
         mean, rate, sd = (default if given is None else given for given in (self.mean, self.rate, self.sd))
-        return by_name(
+        return self.by_name(
             Parameter("mean", "real", f"Long-run mean of {self.name}", mean, has_units=True),
             Parameter("rate", "real", f"Rate of return to the mean of {self.name}", rate, per_time=True),
             Parameter("sd", "positive", f"SD of a step in {self.name}", sd),
         )
 
     def room(self, name: str, linear: np.ndarray, intervals: np.ndarray) -> float:
-        if name != "rate" or (intervals == 1).all():
+        if name != self.named("rate") or (intervals == 1).all():
             return 1.0
         # What is left after one unit of time is lost to rounding if the intervals are much shorter than that.
         left = 1 - linear

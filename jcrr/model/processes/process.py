@@ -1,6 +1,6 @@
 """What every covariate process provides."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Collection
 from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Integral, Real
@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from jcrr import limits
+from jcrr.data.encounters import Encounters
 from jcrr.errors import ModelError
 from jcrr.model.parameters import MOVE, START, Parameter
+from jcrr.model.processes.base import AnyProcess
 
 SHORTER_UNIT = (
     "the process forgets its past many times over in one unit of time, which its `rate` cannot express. "
@@ -19,7 +21,7 @@ SHORTER_UNIT = (
 
 
 @dataclass(frozen=True)
-class Process(ABC):
+class Process(AnyProcess):
     name: str
     _: KW_ONLY
     initial: str | float | None = "~ 1"
@@ -54,6 +56,28 @@ class Process(ABC):
     def guess(start: np.ndarray, end: np.ndarray, elapsed: np.ndarray) -> tuple[float, ...]:
         """Rough linear predictors, from pairs of recorded values."""
 
+    @property
+    def variable(self) -> str:
+        return self.name
+
+    def short_names(self, data: Encounters) -> tuple[str, ...]:
+        return tuple(name.removeprefix(f"{self.name}.") for name in self.all_parameters())
+
+    def in_words(self) -> str:
+        start = "" if self.initial is not None else ", given its value at first capture"
+        return f"{self.name} follows {type(self).__name__}{start}"
+
+    def covers(self) -> str:
+        return f"`{self.name}` {'given its first value' if self.initial is None else 'from first capture on'}"
+
+    def by_name(self, *parameters: Parameter, stage: str = MOVE) -> dict[str, Parameter]:
+        """As parameters of this process, whose steps matter only to an animal that survives."""
+        own = [
+            replace(x, name=self.named(x.name), stages=(stage,), outcome="alive", in_process=True)
+            for x in parameters
+        ]
+        return {each.name: each for each in own}
+
     def room(self, name: str, linear: np.ndarray, intervals: np.ndarray) -> float:
         """How much of an ordinary change a parameter can take from these values. 0 if it is at its limit."""
         return 1.0
@@ -62,28 +86,17 @@ class Process(ABC):
         return self.parameters() | self.initial_parameters()
 
     def refuse_own_use(self, parameter: str, variables: Collection[str]) -> None:
-        if self.name in variables:
+        if self.name in variables and parameter not in map(self.named, ("drift", "sd")):
             raise ModelError(
-                f"`{parameter}` of the process cannot depend on `{self.name}` itself. Take it out."
+                f"`{parameter}` of the process cannot depend on `{self.name}` itself. Take it out, or let "
+                f"the `drift` of a `Wiener` depend on it."
             )
 
     def initial_parameters(self) -> dict[str, Parameter]:
         if self.initial is None:
             return {}
-        return by_name(
+        return self.by_name(
             Parameter("initial", "real", f"Mean {self.name} at first capture", self.initial, has_units=True),
             Parameter("initial_sd", "positive", f"SD of {self.name} at first capture"),
             stage=START,
         )
-
-
-def by_name(*parameters: Parameter, stage: str = MOVE) -> dict[str, Parameter]:
-    """As parameters of a process, whose steps matter only to an animal that survives."""
-    return {
-        each.name: replace(each, stages=(stage,), outcome="alive", in_process=True) for each in parameters
-    }
-
-
-def check_process(process: Any) -> None:
-    if not isinstance(process, Process):
-        raise ModelError(f"`process` must be a `jcrr.AR1` or a `jcrr.Wiener`, not {process!r}.")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jcrr.model.parameters import Parameter
-from jcrr.model.processes.process import Process, by_name
+from jcrr.model.processes.process import Process
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +20,7 @@ class Wiener(Process):
     sd: str | float = "~ 1"
 
     def parameters(self) -> dict[str, Parameter]:
-        return by_name(
+        return self.by_name(
             Parameter("drift", "real", f"Drift of {self.name}", self.drift, has_units=True, per_time=True),
             Parameter("sd", "positive", f"SD of a step in {self.name}", self.sd),
         )

@@ -1,0 +1,48 @@
+"""What all the things that `process=` takes have in common."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from typing import Self
+
+from jcrr.data.encounters import Encounters
+
+
+class AnyProcess(ABC):
+    """A subclass is a frozen dataclass of the user's arguments."""
+
+    prefixed: frozenset[str] = frozenset()
+    """The parameters whose names another part of the model has too."""
+
+    @property
+    @abstractmethod
+    def variable(self) -> str:
+        """The one that it gives to formulas."""
+
+    @abstractmethod
+    def short_names(self, data: Encounters) -> tuple[str, ...]:
+        """Of its parameters, before any prefix."""
+
+    def named(self, short: str) -> str:
+        return f"{self.variable}.{short}" if short in self.prefixed else short
+
+    def apart_from(self, taken: Collection[str], data: Encounters) -> Self:
+        """The same process, whose parameters have names that are not taken."""
+        prefixed = frozenset(self.short_names(data)) & frozenset(taken)
+        if prefixed == self.prefixed:
+            return self
+        other = copy.copy(self)
+        object.__setattr__(other, "prefixed", prefixed)
+        return other
+
+    def label(self) -> str:
+        """For the name of a model."""
+        return f"{type(self).__name__}({self.variable})"
+
+    @abstractmethod
+    def in_words(self) -> str:
+        """For a summary."""
+
+    def covers(self) -> str | None:
+        """What the likelihood is that of beside the captures. Models that differ here cannot be compared."""
+        return None

@@ -1,0 +1,42 @@
+"""A changing covariate that gets no model (Catchpole, Morgan and Tavecchia 2008)."""
+
+from dataclasses import dataclass
+
+from jcrr.data.encounters import Encounters
+from jcrr.errors import ModelError
+from jcrr.model.processes.base import AnyProcess
+
+
+@dataclass(frozen=True)
+class Trinomial(AnyProcess):
+    """Uses a covariate only where it was recorded, and assumes nothing of how it changes.
+
+    Each capture that records it is one trial, with three outcomes at the next occasion: seen alive, found
+    dead, or neither. What follows any other occasion is left out, so the estimates are less precise than
+    with `AR1` or `Wiener`.
+    """
+
+    name: str
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str):
+            raise ModelError(f'`Trinomial` takes a covariate\'s name, as in "weight", not {self.name!r}.')
+
+    @property
+    def variable(self) -> str:
+        return self.name
+
+    def short_names(self, data: Encounters) -> tuple[str, ...]:
+        return ()
+
+    def in_words(self) -> str:
+        return f"each capture that records {self.name} is one trinomial trial"
+
+    def covers(self) -> str:
+        return f"what directly follows a recorded `{self.name}`, and nothing else"
+
+    def refusal(self, what: str) -> ModelError:
+        return ModelError(
+            f"`Trinomial` has no model of how `{self.name}` changes, so it cannot {what}. Use "
+            f'`process=jcrr.AR1("{self.name}")` for that.'
+        )
