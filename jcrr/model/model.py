@@ -212,6 +212,13 @@ class Model:
             self._follow(Variables(copies.data), unobserved, predictors, [], copies.owner),
         )
 
+    @property
+    def _is_joint(self) -> bool:
+        """A covariate that the segment kernel cannot follow has a fast kernel of its own."""
+        return (
+            self._is_plain and self.specification.form != "plain" and isinstance(self.unobserved, Covariate)
+        )
+
     def _viewed(self, data: Encounters) -> tuple[Variables, Unobserved | None]:
         """What formulas learn from. With lifelong values, a history has a row for each example of them."""
         seen = copies_of(data, self.lifelong, None).data if self.lifelong else data
@@ -233,7 +240,7 @@ class Model:
         """`known` are follow-ups of the same data, which serve again if there are as many chunks."""
         points = 0 if self.grid is None else len(self.grid)
         chunks = split_histories(
-            variables, self.family, predictors, unobserved, self._is_plain, points, together
+            variables, self.family, predictors, unobserved, self._is_plain, self._is_joint, points, together
         )
         if len(chunks) == len(known):
             return known
@@ -254,10 +261,10 @@ class Model:
         size = round_up(len(self.basis) + has_offset, 32 if is_small and not self._is_plain else 8)
         packer = Packer(self.family, self.predictors, self.basis, size, self.unobserved, self.grid)
         if not self.lifelong:
-            return assemble(packer, self.follow_ups, self._is_plain)
+            return assemble(packer, self.follow_ups, self._is_plain, self._is_joint)
         copies, unobserved, follow_ups = self.integrated()
         packer = replace(packer, unobserved=unobserved)
-        inner = assemble(packer, follow_ups, self._is_plain)
+        inner = assemble(packer, follow_ups, self._is_plain, self._is_joint)
         return mix(inner, packer, follow_ups, copies, self.lifelong, self.data.counts)
 
     def __setattr__(self, name: str, value: Any) -> None:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from jcrr.likelihood.objective import Objective
 from jcrr.model.follow_up import FollowUp
-from jcrr.model.packing import counts, plain, segments
+from jcrr.model.packing import counts, joint, plain, segments
 from jcrr.model.packing.chunk import Packer, Pieces
 from jcrr.model.packing.padding import aligned_zeros, padded_shape, stack, to_device
 
@@ -50,12 +50,12 @@ class Assembly:
         return np.concatenate([z, np.ones((*z.shape[:-1], self.size - z.shape[-1]))], axis=-1)
 
 
-def assemble(packer: Packer, follow_ups: list[FollowUp], is_plain: bool) -> Assembly:
+def assemble(packer: Packer, follow_ups: list[FollowUp], is_plain: bool, is_joint: bool) -> Assembly:
     unobserved, data = packer.unobserved, follow_ups[0].steps.variables.data
     width = 1 if unobserved is None else len(unobserved.support(packer.grid))
     build: Any = counts.build if unobserved is None else segments.Builder()
     if is_plain:
-        build = plain.Builder(packer, follow_ups[0].steps.variables)
+        build = (joint if is_joint else plain).Builder(packer, follow_ups[0].steps.variables)
     kernels, groups = map(list, zip(*(build(packer, follow_up) for follow_up in follow_ups), strict=True))
     # Small models of a family all pad to one shape, and so share one compiled program.
     least = 4 if len(follow_ups) > 1 else 128 if unobserved is None else 64
@@ -64,6 +64,8 @@ def assemble(packer: Packer, follow_ups: list[FollowUp], is_plain: bool) -> Asse
     kernel = stack(kernels, least)
     indices = sum(math.prod(leaf.shape[1:]) for leaf in jax.tree.leaves(kernel) if leaf.dtype == np.int32)
     effort = indices * width // 4 * (len(packer.family.states) ** 2 if is_plain else 1)
+    if is_joint:
+        effort = joint.effort(kernel)
     return Assembly(kernel, incidence, len(follow_ups), data.counts, packer.size, effort)
 
 

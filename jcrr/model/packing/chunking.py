@@ -5,6 +5,7 @@ import numpy as np
 from jcrr.formulas.steps import OF_THE_ANIMAL, Variables
 from jcrr.formulas.values import distinct, members
 from jcrr.model.families.family import BoundFamily
+from jcrr.model.packing import joint
 from jcrr.model.predictor import Predictor
 from jcrr.model.unobserved import Covariate, Unobserved
 
@@ -20,6 +21,7 @@ def split_histories(
     predictors: list[Predictor],
     unobserved: Unobserved | None,
     plain: bool,
+    is_joint: bool,
     points: int,
     together: np.ndarray | None = None,
 ) -> list[np.ndarray]:
@@ -31,7 +33,9 @@ def split_histories(
     names = {name for predictor in predictors for name in predictor.mentions}
     steps = float((data.n_occasions - data.first).sum())
     track, width = np.arange(size), max(predictors[-1].columns.stop, 64)
-    if plain:
+    if is_joint:
+        load = joint.load(variables, family, predictors, unobserved, points or USUAL_GRID)
+    elif plain:
         slots = 1 + points if points else USUAL_GRID if isinstance(unobserved, Covariate) else 1
         load = size * data.n_occasions * (slots * len(family.states) ** 2 + width) / PLAIN_BUDGET
     elif unobserved is not None:
