@@ -1,10 +1,14 @@
 """The time for which animals went unseen between two encounters."""
 
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from jcrr.data.fields import ALIVE, UNSEEN, Data, EncounterFields
+from jcrr.data.occasion_variables import of_the_occasion
 from jcrr.data.rows import with_histories
 from jcrr.data.tables.table import check_size
 
@@ -44,4 +48,14 @@ def split_at(data: Data, gaps: Gaps) -> tuple[Data, np.ndarray]:
         counts=data.counts[source],
         removed=data.removed[source] & own[:, -1],
     )
-    return parts, source
+    varying = dict(parts.varying)
+    for name in filter(partial(_is_measured_in_hand, data), data.varying):
+        varying[name] = varying[name].copy()
+        varying[name][~own] = None if varying[name].dtype == object else np.nan
+    return replace(parts, varying=varying), source
+
+
+def _is_measured_in_hand(data: EncounterFields, name: str) -> bool:
+    """Such a value belongs to one capture, and so to one part of a history."""
+    unseen = (data.events == UNSEEN) & (np.cumsum(data.events != UNSEEN, axis=1) > 0)
+    return bool(pd.isna(data.varying[name][unseen]).all()) and of_the_occasion(data, name) is None

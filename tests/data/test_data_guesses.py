@@ -123,3 +123,33 @@ def test_columns_of_age_give_the_age_at_first_capture():
     data = jcrr.read(FAULTS / "hens.csv", age="age", coding="live")
     assert not data.varying and data.ages.tolist() == data.first.tolist()
     assert jcrr.read(io.StringIO("ch,age1,age2,age3\n011,,4,5"), age="age").ages.tolist() == [4]
+
+
+@pytest.mark.parametrize("name", ["freq", "Frequency", "count"])
+def test_counts_that_lie_close_together_are_counts_unless_the_table_says_otherwise(name):
+    table = pd.DataFrame({"ch": [f"{number:04b}" for number in range(2, 15)], name: range(94, 107)})
+    assert jcrr.read(table).n_animals == 1300
+    for other in (
+        table.assign(tag=[f"B{row}" for row in range(13)]),
+        table.assign(**{name: 150 + table[name] / 1000}),
+        table.assign(**{name: 150_000 + table[name]}),
+    ):
+        with pytest.warns(JcrrWarning, match="transmitters"):
+            assert jcrr.read(other).n_animals == 13
+
+
+@pytest.mark.filterwarnings("error")
+def test_years_may_repeat_and_a_measurement_may_be_small_whole_numbers():
+    rain = [3, 9, 1, 6, 4, 8, 2, 5]
+    table = pd.DataFrame({"year": np.repeat([2001, 2002, 2003, 2004], 2), "rain": rain})
+    text = "ch\n101100101\n011011010"
+    assert read(text, occasions=table).environment["rain"].tolist()[:8] == rain
+    with pytest.warns(JcrrWarning, match="`year` does not rise"):
+        read(text, occasions=table[::-1])
+
+
+def test_the_parts_of_a_split_history_keep_only_their_own_measurements():
+    text = "ch,w1,w2,w3,w4,w5,a1,a2,a3,a4,a5\n11001,7,8,,,9,1,2,3,4,5\n11100,4,5,6,,,2,3,4,5,6"
+    data = read(text, max_gap=2)
+    assert np.nansum(data.varying["w"], axis=1).tolist() == [15, 9, 15]
+    assert not np.isnan(data.varying["a"]).any()

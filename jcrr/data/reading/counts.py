@@ -10,6 +10,8 @@ from jcrr.data.tables.table import Table, key
 from jcrr.display import quoted
 from jcrr.errors import DataError
 
+LOWEST_KILOHERTZ = 25_000  # of the bands used to track animals
+
 
 def count_column(table: Table, options: Options, notes: Notes, marks: np.ndarray) -> Column | None:
     """`marks` is bool [row, position]: where the histories have an encounter."""
@@ -26,7 +28,7 @@ def count_column(table: Table, options: Options, notes: Notes, marks: np.ndarray
         return _as_covariate(column, " holds the number of captures in each history. It", notes)
     # Row numbers name the rows of any table, but a tag names one animal.
     tagged = tags is not None and not np.array_equal(tags.parsed[0][tags.codes], np.arange(1, len(table) + 1))
-    if is_radio_band(column) and (tagged or len(column.values) >= 10):
+    if is_radio_band(column) and (tagged or _cannot_be_counts(column)):
         return _as_covariate(column, " looks like the frequencies of transmitters. It", notes)
     # `freq` is RMark's own name for counts, which may well stand beside names for the rows.
     is_rmarks = key(column.name) == "freq"
@@ -58,6 +60,14 @@ def is_radio_band(column: Column) -> bool:
     """Large numbers that lie close together, as counts of histories never do."""
     numbers = column.parsed[0][~np.isnan(column.parsed[0])]
     return len(numbers) > 1 and numbers.min() >= 25 and numbers.max() < 1.25 * numbers.min()
+
+
+def _cannot_be_counts(column: Column) -> bool:
+    """Fractions, as of megahertz; or kilohertz, a different number in each of many rows."""
+    numbers = column.parsed[0][column.codes]
+    if (numbers % 1 > 0).any():
+        return True
+    return len(numbers) == len(column.values) >= 10 and numbers.min() >= LOWEST_KILOHERTZ
 
 
 def _as_covariate(column: Column, reason: str, notes: Notes) -> Column | None:

@@ -24,6 +24,9 @@ from jcrr.errors import DataError
 Labels = tuple[Label, ...]
 
 _TIME_WORDS = TIME_NAMES | {"yr", "occ", "period", "census", "survey", "visit", "t"}
+_ORDER_WORDS = frozenset(
+    {"rank", "order", "index", "no", "nr", "num", "number", "id", "row", "seq", "sequence"}
+)
 
 
 def open_occasions(occasions: Any, options: Options) -> Source:
@@ -137,12 +140,17 @@ def _time_column(table: Table, labels: Labels, options: Options, notes: Notes) -
         ):
             notes.add(f"The rows were joined by {quoted(column.name)}, which holds the occasions' labels.")
             return column
-        if shared == len(held) >= max(3, len(labels) - 1):
+        if _names_an_order(column.name) and shared == len(held) >= max(3, len(labels) - 1):
             notes.doubt(
                 f"The rows were taken in the order given, though {quoted(column.name)} holds the occasions' "
                 "numbers in another. To join by it, name that column `time`."
             )
     return None
+
+
+def _names_an_order(name: str) -> bool:
+    """Small whole numbers may be a measurement, so only their name can show that they number the rows."""
+    return key(name) in _ORDER_WORDS
 
 
 def _join(time: Column, labels: Labels, options: Options, notes: Notes) -> np.ndarray:
@@ -182,7 +190,7 @@ def _by_position(table: Table, n: int, notes: Notes) -> np.ndarray:
             "row for each interval. If it stands for missing values, write NA in it."
         )
     for column in table.named(TIME_NAMES | {"yr"}):
-        if np.any(np.diff(column.parsed[0][column.codes]) <= 0):
+        if np.any(np.diff(column.parsed[0][column.codes]) < 0):
             notes.doubt(
                 f"The rows were taken in the order given, though {quoted(column.name)} does not rise. "
                 "To join by label, name that column `time` and give `start`."
