@@ -13,7 +13,7 @@ import jcrr
 from jcrr import limits
 from jcrr.cli import syntax
 from jcrr.cli.flags import panel, stated
-from jcrr.cli.modelling import process_of
+from jcrr.cli.modelling import processes_of
 from jcrr.cli.reading import groups_of, intervals_of
 from jcrr.errors import JcrrError, ModelError, suggest
 
@@ -36,6 +36,9 @@ class Designing:
     p: str | None = of_design("RATE", "Recapture.", "--p")
     r: str | None = of_design("RATE", "Dead recovery.", "--r")
     psi: str | None = of_design("RATE", 'Movement: the chance of each move, or rows: "0.8,0.2; 0.3,0.7".')
+    link: list[str] | None = of_design("psi=rate", "--psi has rates of moving in continuous time.")
+    delta: str | None = of_design("RATE", "The chance that a capture tells the state.")
+    pi: str | None = of_design("NUMBERS", "With --delta, the states' shares at first capture.", "--pi")
     states: str | None = of_design("NAMES", "The states: A,B.")
     groups: list[str] | None = of_design("NAME=LEVELS", "A factor: sex=male,female.")
     covariates: list[str] | None = of_design("NAME=LAW", 'Fixed for an animal: "mass=Normal(20, 2)".')
@@ -46,7 +49,12 @@ class Designing:
     unsampled: str | None = of_design("LABELS", "The occasions with no live sampling.")
     removal: str | None = of_design("NUMBERS", "The chance that a recaptured animal is not released.")
     time_sd: list[str] | None = of_design("RATE=SD", "A random effect of time, on the logit: phi=0.5.")
-    process: str | None = of_design("CALL", 'As in "AR1(weight, mean=25, rate=0.4, sd=1, initial=14)".')
+    id_sd: list[str] | None = of_design("RATE=SD", "A random effect of the animal, on the logit: p=0.8.")
+    process: str | None = of_design(
+        "CALL",
+        'As in "AR1(weight, mean=25, rate=0.4, sd=1, initial=14)", "Mixture(2, pi=0.3)" or '
+        '"Emigration(leave=0.2, back=0.5)". Join several with +.',
+    )
     initial_sd: str | None = of_design("NUMBER", "The SD of the process's covariate at first capture.")
     recorded: str | None = of_design("NUMBERS", "The chance that a capture records it; or first,later.")
 
@@ -66,7 +74,7 @@ class Designing:
 def _parsed(name: str, given: Any) -> Any:
     flag = f"--{name.replace('_', '-')}"
     match name:
-        case "phi" | "p" | "r" | "psi" | "initial_sd":
+        case "phi" | "p" | "r" | "psi" | "pi" | "delta" | "initial_sd":
             return _rate(flag, given)
         case "releases" | "removal" | "recorded":
             return _array(flag, given)
@@ -82,10 +90,12 @@ def _parsed(name: str, given: Any) -> Any:
             return syntax.pairs(flag, given, "mass=Normal(20, 2)", partial(_law, flag))
         case "age":
             return _law(flag, given)
-        case "time_sd":
+        case "link":
+            return syntax.pairs(flag, syntax.items(given), "psi=rate")
+        case "time_sd" | "id_sd":
             return syntax.pairs(flag, syntax.items(given), "phi=0.5", syntax.value)
         case "process":
-            return process_of(given, partial(_rate, flag))
+            return processes_of(given, partial(_rate, flag))
     return given
 
 
@@ -100,6 +110,8 @@ def _array(flag: str, text: str) -> Any:
 
 
 def _rate(flag: str, text: str) -> Any:
+    if flag == "--process" and text == "random":
+        return text
     if not any(isinstance(syntax.value(item), str) for item in syntax.items(text.replace(";", ","))):
         return _array(flag, text)
     if text.lstrip().startswith("~"):

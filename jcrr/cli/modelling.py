@@ -16,6 +16,13 @@ of_model = panel("The model")
 of_fit = panel("Fitting")
 of_run = panel("Running")
 PROCESS = "AR1(weight, by=sex)"
+EXAMPLES = {
+    "AR1": PROCESS,
+    "Mixture": "Mixture(2, pi='~ sex')",
+    "Trait": "Trait(sex)",
+    "Emigration": "Emigration(back='~ 1')",
+}
+RATES = ("phi", "p", "r", "psi", "pi", "delta")
 
 
 @dataclass(frozen=True)
@@ -24,16 +31,22 @@ class Modelling:
     p: list[str] | None = of_model("FORMULA", "Recapture.", "--p")
     r: list[str] | None = of_model("FORMULA", "Dead recovery.", "--r")
     psi: list[str] | None = of_model("FORMULA", "Movement between states.")
-    process: list[str] | None = of_model("CALL", f'For a covariate with gaps: "{PROCESS}", "Wiener(mass)".')
-    link: list[str] | None = of_model("RATE=LINK", "logit, probit, cloglog, hazard, log or identity.")
+    pi: list[str] | None = of_model("FORMULA", "With unknown states, their shares at first capture.", "--pi")
+    delta: list[str] | None = of_model("FORMULA", "With unknown states, the chance that a capture tells one.")
+    process: list[str] | None = of_model(
+        "CALL",
+        f'What is hidden: "{PROCESS}", "Wiener(mass)", "Trinomial(mass)", "Mixture(2)", "Trait(sex)" or '
+        "\"Emigration(back='~ 1')\". Join several with +.",
+    )
+    link: list[str] | None = of_model("RATE=LINK", "logit, probit, cloglog, hazard, log, identity; psi=rate.")
     fix: list[str] | None = of_model("CELLS=VALUE", 'Fix cells of a rate: "p(time == 1983)=0".')
     form: str | None = of_model("NAME", "fast (the default), or plain for the plain forward pass.")
 
     def models(self, data: Any) -> list[Any]:
         """One for each combination. All are made first, so that a mistake in any costs no fit."""
         given = stated(self)
-        options = {name: list(map(syntax.value, given[name])) for name in {"phi", "p", "r", "psi"} & {*given}}
-        options |= {"process": list(map(process_of, self.process))} if self.process else {}
+        options = {name: list(map(syntax.value, given[name])) for name in RATES if name in given}
+        options |= {"process": list(map(processes_of, self.process))} if self.process else {}
         shared: dict[str, Any] = {
             "link": syntax.pairs("--link", syntax.items(self.link), "phi=hazard"),
             "fix": _fixes(self.fix or []),
@@ -52,7 +65,11 @@ class Modelling:
     def model(self, data: Any) -> Any:
         for name, given in stated(self).items():
             if name not in ("link", "fix", "form") and len(given) > 1:
-                raise JcrrError(f"--{name} is given {len(given)} times, but this command takes one model.")
+                joined = ' Join processes that act together, as in "Mixture(2) + Trait(sex)".'
+                raise JcrrError(
+                    f"--{name} is given {len(given)} times, but this command takes one model."
+                    + joined * (name == "process")
+                )
         return self.models(data)[0]
 
 
@@ -63,7 +80,7 @@ class Fitting:
     folds: int | None = of_fit("N", "The folds of cross-validation (10).")
     holdout: float | None = of_fit("SHARE", "Hold out this share of the animals, in place of folds.")
     c_hat: float | None = of_fit("NUMBER", "Overdispersion: widens intervals, and ranks by QAICc.")
-    starts: int | None = of_fit("N", "Starting points (10 with states, and else 1).")
+    starts: int | None = of_fit("N", "Starting points (several with states or hidden classes, and else 1).")
 
     def options(self) -> dict[str, Any]:
         options, texts, example = stated(self), self.sp_grid or [], "1,10,100"
@@ -88,35 +105,51 @@ class Running:
         return {"seed": self.seed, "progress": not self.quiet}
 
 
+def processes_of(text: str, read: Callable[[str], Any] = syntax.value) -> Any:
+    """None, one, or a list of those that `+` joins. `read` makes a parameter's value from its text."""
+    if text.strip().lower() == "none":
+        return None
+    if not all(parts := syntax.split(text, "+")):
+        raise syntax.refuse("--process", "Mixture(2) + Trait(sex)", text)
+    processes = [process_of(part, read) for part in parts]
+    return processes if len(processes) > 1 else processes[0]
+
+
 def process_of(text: str, read: Callable[[str], Any] = syntax.value) -> Any:
-    """`read` makes a parameter's value from its text."""
     from jcrr.model.processes.registry import PROCESSES
 
-    name, unnamed, named = syntax.call("--process", text, PROCESS)
+    name, unnamed, named = syntax.call("--process", f"{text}()" if text.isidentifier() else text, PROCESS)
     kind = {known.lower(): each for known, each in PROCESSES.items()}.get(name.lower())
     if kind is None:
         raise JcrrError(f"--process has no `{name}`. {suggest(name, PROCESSES)}")
-    if len(unnamed) != 1:
-        raise syntax.refuse("--process", PROCESS, text)
-    known = [field.name for field in fields(kind)][1:]
+    known = [field.name for field in fields(kind)]
+    leading = [field.name for field in fields(kind) if not field.kw_only]
+    if len(unnamed) > len(leading) or ("name" in known and not unnamed):
+        raise syntax.refuse("--process", EXAMPLES.get(kind.__name__, f"{kind.__name__}(weight)"), text)
+    for option in named.keys() & leading[: len(unnamed)]:
+        raise JcrrError(f'--process "{text}" has {option} twice. Keep one.')
     options: dict[str, Any] = {}
-    for option, given in named.items():
+    for option, given in (dict(zip(leading, unnamed, strict=False)) | named).items():
         if option not in known:
             raise JcrrError(f"--process: {kind.__name__} has no option `{option}`. {suggest(option, known)}")
-        if given.lower() == "none" and option in ("initial", "grid", "by"):
+        if option == "name":
+            options[option] = given.strip("`")
+        elif option == "classes":
+            options[option] = syntax.value(given)
+        elif given.lower() == "none" and option in ("initial", "grid", "by"):
             options[option] = None
         elif option == "grid":
             points = syntax.numbers("--process", given, "AR1(weight, grid=(0, 40, 50))")
             options[option] = points[0] if len(points) == 1 else points
         else:
             options[option] = given if option == "by" else read(given)
-    return kind(unnamed[0].strip("`"), **options)
+    return kind(**options)
 
 
 def _fixes(texts: list[str]) -> dict[str, dict[str, float]]:
     fixes: dict[str, dict[str, float]] = {}
     for text in texts:
-        parts = re.fullmatch(r"\s*(\w+)\s*[(\[](.+)[)\]]\s*=([^=]+)", text)
+        parts = re.fullmatch(r"\s*([\w.]+)\s*[(\[](.+)[)\]]\s*=([^=]+)", text)
         if not parts or isinstance(value := syntax.value(parts[3]), str):
             raise syntax.refuse("--fix", "p(time == 1983)=0", text)
         if fixes.setdefault(parts[1], {}).setdefault(parts[2], value) != value:

@@ -3,10 +3,11 @@
 import re
 import shlex
 from collections.abc import Collection
+from typing import Any
 
 # These are also the names of variables or of columns, so only the words around one show it to be an option.
 _AMBIGUOUS = (
-    "id|time|status|state|states|age|freq|start|first|x|at|by|level|p|r|phi|psi|rate|occasions|plot|band"
+    "id|time|status|state|states|age|freq|start|first|x|at|by|level|p|r|phi|psi|pi|rate|occasions|plot|band"
 )
 _AS_OPTION = (
     r"((?:[Gg]ive|[Pp]ass|it in|with|or|and) )`(id|time|status|state|freq|start|by|x|at)`"
@@ -16,13 +17,18 @@ _AS_OPTION = (
     r"|(^)`(id|time|status|state|freq|start|age)`(?= has no meaning)"
     r"|(the |in both )`(occasions|x)`"
 )
-_REWRITES = [
+_REWRITES: list[tuple[str, Any]] = [
     (r'process=jcrr\.(\w+)\("(.*?)"\)', r'--process "\1(\2)"'),
+    (r"process=jcrr\.(\w+\([^()]*\))", lambda call: f"--process {shlex.quote(call[1])}"),
+    (r"`jcrr\.(\w+\([^()]*=\.\.\.\))`", r"--process '\1'"),
+    (r"write `(back=\S+ 1\")`", r"write `\1` in its brackets"),
+    (r"a `jcrr\.Family`", "a `jcrr.Family` in Python"),
+    (r'`\{"psi": "rate"\}`', "psi=rate"),
     (r'groups=\{"sex": \["male", "female"\]\}', "--groups sex=male,female"),
-    (r'link=\{"phi": "hazard"\}', "--link phi=hazard"),
+    (r'link=\{"(\w+)": "(\w+)"\}', r"--link \1=\2"),
     (r"day_first=True or day_first=False", "--day-first or --month-first"),
     (r"`priors`", "--prior"),
-    (r"`jcrr\.(AR1|Wiener)`", r"\1"),
+    (r"`jcrr\.(AR1|Wiener|Mixture|Trait|Emigration|Trinomial)`", r"\1"),
     (r"with `data\.select`", "of the file"),
     (r"[Ff]it your most general model and pass the fit to `gof`", "Give your most general model, with --phi"),
     (r"pass a fit to `gof`", "give a model, with --phi"),
