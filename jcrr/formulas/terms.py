@@ -140,7 +140,7 @@ def learn(parts: tuple[Expression, ...], earlier: list[Parametric], rows: Rows) 
         raise ModelError(f"It has {count:,} coefficients, and the limit is {limits.COLUMNS:,}.")
     columns = list(product(*(numeric.column_names for numeric in numerics)))
     return Parametric(
-        label=":".join(part.text for part in parts) or "intercept",
+        label=":".join(part.title for part in parts) or "intercept",
         variables=variables,
         names=tuple(":".join([*levels.name(at), *texts]) or "intercept" for at in kept for texts in columns),
         numerics=numerics,

@@ -14,7 +14,7 @@ from jcrr.model.unobserved import Covariate
 from jcrr.results.fit import Fit
 from jcrr.results.prediction import request
 
-CROWDED = 0.8  # the share of a smooth's columns at which its edf suggests that it needs more
+CROWDED = 0.75  # the share of a smooth's columns at which its edf suggests that it needs more
 DISTANT = 0.5  # how far beyond the recorded values a long-run mean may lie, as a share of their range
 
 
@@ -37,7 +37,9 @@ def doubts(fit: Fit, found: Estimate, asked: Model) -> Iterator[str]:
     if not fit.converged:
         yield f"Not converged: {_cause(fit, found)}"
     elif fit.grid_error >= quadrature_check.TOLERANCE:
-        yield f"A finer grid still moves the log-likelihood by {fit.grid_error:.2g}. {_GRID_ADVICE}"
+        yield (
+            f"A finer grid still moves the log-likelihood by {fit.grid_error:.2g}. {_grid_advice(fit.model)}"
+        )
     process = asked.specification.process
     if process is not None and process.grid is not None and fit.model.grid is not asked.grid:
         assert fit.model.grid is not None
@@ -82,7 +84,13 @@ def _distant_means(fit: Fit) -> Iterator[str]:
             )
 
 
-_GRID_ADVICE = "Give the process a `grid` of more points or, if one of its SDs is near 0, simplify it."
+def _grid_advice(model: Model) -> str:
+    if model.grid is None:
+        return (
+            "If the SD of a `(1 | id)` is huge, use a `Mixture`. For a `Trait`, use a smooth in place of "
+            "classes."
+        )
+    return "Give the process a `grid` of more points or, if one of its SDs is near 0, simplify it."
 
 
 def _cause(fit: Fit, found: Estimate) -> str:
@@ -92,7 +100,9 @@ def _cause(fit: Fit, found: Estimate) -> str:
     if is_out_of_room(model, fit.theta):
         return SHORTER_UNIT
     if is_unintegrated(found):
-        return f"a finer grid still moves the log-likelihood by {fit.grid_error:.2g}. {_GRID_ADVICE}"
+        return (
+            f"a finer grid still moves the log-likelihood by {fit.grid_error:.2g}. {_grid_advice(fit.model)}"
+        )
     if found.optimum.converged and fit.precision.is_maximum:
         return "the smoothing parameters did not settle. Fix them with `sp`, or lower `k`."
     penalty = found.problem.penalty(found.sp)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from jcrr import limits
+from jcrr.model.jumps import jumps_along, straddling
 from jcrr.model.model import Model
 from jcrr.model.problem import Point, Problem
-from jcrr.model.quadrature import spaced, straddling
+from jcrr.model.quadrature import spaced
 
 TOLERANCE = 0.005  # of the log-likelihood
 NODE_TOLERANCE = 2e-4  # an animal's own effect is cheap to integrate well
@@ -45,7 +46,9 @@ def _of_grid(problem: Problem, point: Point) -> tuple[float, np.ndarray | None]:
 
     def loglik(ends: tuple[float, float]) -> float:
         other = problem.model.remade(
-            grid=straddling(np.linspace(*ends, 9 * count // 4), covariate.name, predictors)
+            grid=straddling(
+                np.linspace(*ends, 9 * count // 4), jumps_along(covariate.name, predictors.values())
+            )
         )
         return Problem(other, problem.weights).loglik(point.z)
 
@@ -61,5 +64,7 @@ def _of_grid(problem: Problem, point: Point) -> tuple[float, np.ndarray | None]:
     if coarseness < TOLERANCE / 4 and (short_below or short_above):
         refinement = 1.0
     ends = wider[0] if short_below else low, wider[1] if short_above else high
-    better = straddling(spaced(*ends, (grid[1] - grid[0]) / refinement), covariate.name, predictors)
+    better = straddling(
+        spaced(*ends, (grid[1] - grid[0]) / refinement), jumps_along(covariate.name, predictors.values())
+    )
     return error, better if len(better) <= limits.GRID_POINTS else None

@@ -67,10 +67,10 @@ def declare(
 def check_variables(declared: list[Predictor], family: BoundFamily, variables: Variables) -> None:
     for predictor in declared:
         family.check_variables(predictor.name, predictor.mentions)
-        variables.check(predictor.name, predictor.mentions, _built_in(predictor, variables))
+        variables.check(predictor.name, predictor.mentions, built_in(predictor, variables))
 
 
-def _built_in(predictor: Predictor, variables: Variables) -> list[str]:
+def built_in(predictor: Predictor, variables: Variables) -> list[str]:
     """A lifelong value is a column of the copies' data, and so no built-in variable."""
     parameter = predictor.parameter
     return [

@@ -1,7 +1,7 @@
 """A model: data and formulas, joined into arrays and a pure function of the coefficients."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -23,6 +23,7 @@ from jcrr.model.families.family import BoundFamily
 from jcrr.model.families.user import Family
 from jcrr.model.follow_up import FollowUp, as_trials, follow
 from jcrr.model.impossible_histories import refuse_impossible
+from jcrr.model.jumps import jumps_along
 from jcrr.model.packing.assembly import Assembly, assemble
 from jcrr.model.packing.chunk import Packer
 from jcrr.model.packing.chunking import USUAL_GRID, split_histories
@@ -81,6 +82,7 @@ class Model:
         combinations.check(specification, family, self.lifelong, declared, data)
         self.variables, self.unobserved = self._viewed(data)
         learning.check_variables(declared, family, self.variables)
+        self.lifelong = tuple(replace(each, jumps=jumps_along(each.name, declared)) for each in self.lifelong)
         self._is_plain = _needs_plain(specification, family, declared)
         self.follow_ups = self._follow(self.variables, self.unobserved, declared, [])
         cells = {each.name: Cells.of(each, self.follow_ups, self.unobserved) for each in declared}
@@ -153,6 +155,10 @@ class Model:
     @property
     def open_labels(self) -> list[str]:
         return [penalty.label for penalty in self.penalties if penalty.sp is None]
+
+    def check_variables(self, rate: str, names: Iterable[str]) -> None:
+        """Refuse the names that this rate could not use."""
+        self.variables.check(rate, names, learning.built_in(self.predictors[rate], self.variables))
 
     def cells(self, name: str) -> Cells:
         return Cells.of(self.predictors[name], self.follow_ups, self.unobserved)

@@ -4,15 +4,14 @@ Density times spacing is a trapezoid rule, whose error on a normal curve falls a
 It is negligible once the spacing h is below the smallest SD of a step.
 """
 
-import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from jcrr import limits
 from jcrr.data.encounters import DEAD
 from jcrr.model.follow_up import FollowUp
+from jcrr.model.jumps import jumps_along, straddling
 from jcrr.model.packing.padding import round_up
 from jcrr.model.predictor import Predictor
 from jcrr.model.unobserved import Covariate
@@ -46,7 +45,7 @@ def choose(
     low = min(covariate.examples[0] - margin, (expected - MARGIN * sd[known]).min(initial=np.inf))
     high = max(covariate.examples[-1] + margin, (expected + MARGIN * sd[known]).max(initial=-np.inf))
     if given is not None:
-        return straddling(np.linspace(low, high, given), covariate.name, predictors)
+        return straddling(np.linspace(low, high, given), jumps_along(covariate.name, predictors.values()))
     finest = sd.min(initial=high - low)
     if (
         covariate.has_initial
@@ -55,28 +54,11 @@ def choose(
         finest = min(
             finest, float(np.exp(theta[predictors[covariate.process.named("initial_sd")].columns][0]))
         )
-    return straddling(spaced(low, high, SPACING * finest, MOST_AT_FIRST), covariate.name, predictors)
+    return straddling(
+        spaced(low, high, SPACING * finest, MOST_AT_FIRST), jumps_along(covariate.name, predictors.values())
+    )
 
 
 def spaced(low: float, high: float, spacing: float, most: int = limits.GRID_POINTS) -> np.ndarray:
     points = int(min((high - low) / spacing + 1, most))
     return np.linspace(low, high, min(max(round_up(points, 8), 24), most))
-
-
-def straddling(grid: np.ndarray, name: str, predictors: Mapping[str, Predictor]) -> np.ndarray:
-    """A grid at least as fine and wide, on which each jump of a rate lies midway between two points.
-
-    The error at a jump then falls as the square of the spacing, and otherwise only as the spacing.
-    """
-    sources: list[Any] = [each.parsed for each in predictors.values()]
-    sources += [condition for each in predictors.values() for condition, _ in each.fixes]
-    cuts = sorted({cut for source in sources for cut in source.jumps(name)})
-    if not cuts:
-        return grid
-    spacing = grid[1] - grid[0]
-    common = math.gcd(*(round(1e6 * (cut - cuts[0])) for cut in cuts)) / 1e6
-    if common > spacing / 3:
-        spacing = common / math.ceil(common / spacing)
-    first, last = (grid[[0, -1]] - cuts[0]) / spacing
-    points = cuts[0] + (np.arange(math.floor(first - 0.5), math.ceil(last + 0.5)) + 0.5) * spacing
-    return points if len(points) <= max(len(grid) + 3, limits.GRID_POINTS) else grid

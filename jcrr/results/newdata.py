@@ -20,6 +20,9 @@ def every_cell(model: Model, rate: str, names: list[str]) -> tuple[Frame, pd.Dat
         cells = Cells(cells.predictor, cells.known, [], {}, cells.own)
     frame, size = cells.frame(names)
     table = pd.DataFrame(frame, index=range(size))
+    parameter = cells.predictor.parameter
+    if parameter.is_move and parameter.among is None and {"state", "to"} <= set(frame):
+        table = table[~parameter.is_reference(frame)]  # staying put has no rate
     table = (
         table.drop_duplicates().sort_values(names, ignore_index=True)
         if names

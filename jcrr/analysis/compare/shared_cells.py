@@ -36,7 +36,7 @@ def _variables(model: Model, rate: str, random: bool) -> list[str]:
 
 def _knows(model: Model, rate: str, names: list[str]) -> bool:
     try:
-        model.variables.check(rate, names, model.predictors[rate].parameter.hidden_variables)
+        model.check_variables(rate, names)
     except ModelError:
         return False
     return True

@@ -99,7 +99,7 @@ def _marginal_steps(fits: dict[str, Fit]) -> list[Step]:
         _refuse_equal(name, other, df, count_parameters(general))
         if deviance < -UNSETTLED:
             raise _stopped_short(name, other)
-        added = nesting.added_variances(reduced.model, general.model)
+        added = nesting.added_variances(reduced.model, general.model) + _added_effects(reduced, general)
         steps.append(Step(deviance if deviance > (ROUNDING if added else 0) else 0.0, df, min(added, df)))
     return steps
 
@@ -123,7 +123,16 @@ def _step(name: str, reduced: Fit, other: str, general: Fit, insist: bool) -> St
         raise ModelError(f"`{name}` and `{other}` are not nested, since their penalties differ. {RANK}")
     if deviance < -ROUNDING:
         raise _stopped_short(name, other)
-    return Step(deviance if deviance > 1e-7 else 0.0, round(df) if abs(df - round(df)) < 1e-6 else df)
+    df = round(df) if abs(df - round(df)) < 1e-6 else df
+    return Step(deviance if deviance > 1e-7 else 0.0, df, _added_effects(reduced, general))
+
+
+def _added_effects(reduced: Fit, general: Fit) -> int:
+    """The SD of a `(1 | id)` is a coefficient, but 0 is on its boundary as it is for any variance."""
+    one, other = (
+        sum(bool(x.animal_effect) for x in fit.model.predictors.values()) for fit in (reduced, general)
+    )
+    return max(other - one, 0)
 
 
 def _refuse_equal(name: str, other: str, df: float, parameters: float) -> None:

@@ -54,7 +54,7 @@ def axis_of(model: Model, rate: str, x: Any, taken: Collection[str]) -> Axis:
     if not all(isinstance(name, str) for name in names) or len(names) not in {0, 1, 2} & {len({*names})}:
         raise ModelError(f"`x` is a variable's name, or two names for a surface, not {x!r}.")
     try:
-        model.variables.check(rate, names, moves)
+        model.check_variables(rate, names)
     except ModelError as error:
         raise ModelError(str(error).replace(f"`{rate}` uses", "`x` is", 1)) from None
     if both := set(names) & set(taken):

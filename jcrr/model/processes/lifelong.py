@@ -13,6 +13,7 @@ import pandas as pd
 
 from jcrr.data.encounters import Encounters
 from jcrr.formulas.values import Value
+from jcrr.model.jumps import straddling
 from jcrr.model.parameters import START, Parameter
 from jcrr.model.processes.base import AnyProcess
 
@@ -32,6 +33,8 @@ class Lifelong:
     """Numbers that stand in for a missing one while formulas learn their knots. They span the recorded."""
     centre: float = 0.0
     spread: float = 1.0
+    jumps: tuple[float, ...] = ()
+    """The values at which a rate jumps."""
     is_recorded: bool = False
     """The data have it for some animals."""
     is_label: bool = False
@@ -59,6 +62,7 @@ class Lifelong:
             return grid, -float(np.log(np.exp(-(grid**2) / 2).sum() / np.sqrt(2 * np.pi)))
         low, high = self.centre + (reach + 1) * self.spread * np.array([-1, 1])
         grid = np.linspace(min(low, self.examples[0]), max(high, self.examples[-1]), 2 * nodes)
+        grid = straddling(grid, self.jumps)
         return grid, float(np.log(grid[1] - grid[0]))
 
 
