@@ -3,7 +3,7 @@
 import tempfile
 import warnings
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,14 +11,11 @@ from jcrr.errors import ModelError, suggest
 from jcrr.results.criteria import log_histories
 from jcrr.runtime.environment import variables_set
 
-if TYPE_CHECKING:
-    from jcrr.results.posterior import Posterior
-
 UNITS = ("animal", "history")
 MOST_ENTRIES = 250_000_000  # draws times columns of the log-likelihood
 
 
-def to_arviz(posterior: "Posterior", unit: str | None) -> Any:
+def to_arviz(posterior: Any, unit: str | None) -> Any:
     if unit is not None and unit not in UNITS:
         raise ModelError(f"`log_likelihood` cannot be `{unit}`. {suggest(unit, [*UNITS, None])}")
     model, values, dims = posterior.model, {}, {}
@@ -55,7 +52,7 @@ def _gathered(groups: dict[str, Any], **labels: Any) -> Any:
         return arviz.from_dict(**groups, **labels) if _is_old(arviz) else arviz.from_dict(groups, **labels)
 
 
-def _columns(posterior: "Posterior", unit: str) -> np.ndarray:
+def _columns(posterior: Any, unit: str) -> np.ndarray:
     """The history of each column."""
     counts = posterior.model.data.counts
     if unit == "history":

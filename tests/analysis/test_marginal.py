@@ -11,7 +11,7 @@ from conftest import ROOT
 from scipy import special, stats
 
 import jcrr
-from jcrr.inference.smoothing.marginal import count_parameters, marginal
+from jcrr.inference.marginal_likelihood import count_parameters, marginal
 
 # mgcv 1.8-41: twice the criterion of gam(binomial, method = "ML") on one row for each animal and interval of
 # the simulated known-fate data, with the same knots; and the number of parameters.

@@ -13,7 +13,7 @@ from jcrr.analysis.compare.comparable import CONDITIONAL, MARGINAL, ORDINARY, ch
 from jcrr.arguments import refusal_of
 from jcrr.display import chance
 from jcrr.errors import ModelError, warn
-from jcrr.inference.smoothing.marginal import count_parameters, marginal
+from jcrr.inference.marginal_likelihood import count_parameters, marginal
 from jcrr.results.fit import Fit
 
 ROUNDING = 1e-3  # of a deviance, or of a count of parameters

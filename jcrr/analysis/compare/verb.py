@@ -15,7 +15,7 @@ from jcrr.data.encounters import Encounters
 from jcrr.display import NOT_CONVERGED
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.inference.fit import with_c_hat
-from jcrr.inference.smoothing.marginal import count_parameters, marginal
+from jcrr.inference.marginal_likelihood import count_parameters, marginal
 from jcrr.model.model import Model
 from jcrr.results.fit import Fit, corrected_aic
 from jcrr.results.posterior import Posterior

@@ -9,6 +9,7 @@ from jcrr.data.encounters import DEAD
 from jcrr.likelihood.dynamics import Dynamics
 from jcrr.model.families.family import BoundFamily
 from jcrr.model.follow_up import FollowUp
+from jcrr.model.packing.dynamics import dynamics_of
 from jcrr.model.packing.padding import Ragged
 from jcrr.model.packing.tabulation import Matrix
 from jcrr.model.predictor import Predictor
@@ -53,8 +54,8 @@ class Packer:
         )
         kind = np.zeros(len(moving), np.int32)
         initial_kind = np.full(len(firsts), -1, np.int32)
-        dynamics, kind[moving], initial_kind[starting] = self.unobserved.dynamics(
-            self.predictors, matrix, follow_up.steps[moving], firsts[starting], self.grid
+        dynamics, kind[moving], initial_kind[starting] = dynamics_of(
+            self.unobserved, self.predictors, matrix, follow_up.steps[moving], firsts[starting], self.grid
         )
         return dynamics, kind, initial_kind
 
