@@ -61,6 +61,12 @@ class Designing:
     def design(self) -> Any:
         if self.releases is None or self.phi is None:
             raise JcrrError("Give a saved result, or a design: --releases 50,50,50,0 --phi 0.7 --p 0.5.")
+        if self.delta is not None and self.states is None:
+            raise JcrrError("--delta is the chance that a capture tells the state. Give --states too.")
+        if self.pi is not None and self.delta is None:
+            raise JcrrError(
+                '--pi goes with --delta. The shares of classes go in --process "Mixture(2, pi=0.3)".'
+            )
         options = {name: _parsed(name, given) for name, given in stated(self).items()}
         releases = options.pop("releases")
         occasions = options.pop("n_occasions", None)
@@ -112,6 +118,8 @@ def _array(flag: str, text: str) -> Any:
 def _rate(flag: str, text: str) -> Any:
     if flag == "--process" and text == "random":
         return text
+    if flag == "--process" and text.startswith("{") and text.endswith("}"):
+        return _shares(flag, text)
     if not any(isinstance(syntax.value(item), str) for item in syntax.items(text.replace(";", ","))):
         return _array(flag, text)
     if text.lstrip().startswith("~"):
@@ -120,6 +128,15 @@ def _rate(flag: str, text: str) -> Any:
         return _function(text)
     except (ModelError, ValueError) as error:
         raise JcrrError(f"In {flag}: {error}") from None
+
+
+def _shares(flag: str, text: str) -> dict[str, Any]:
+    """Of a factor's levels."""
+    pairs = [syntax.split(item, ":") for item in syntax.split(text[1:-1])]
+    shares = {syntax.unquoted(pair[0]): syntax.value(pair[1]) for pair in pairs if len(pair) == 2}
+    if len(shares) < len(pairs) or any(isinstance(share, str) for share in shares.values()):
+        raise syntax.refuse(flag, "Trait(sex, pi={f: 0.6, m: 0.4})", text)
+    return shares
 
 
 def _function(text: str) -> Callable[..., Any]:

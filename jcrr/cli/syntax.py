@@ -14,8 +14,8 @@ def refuse(flag: str, example: str, text: str) -> JcrrError:
 def split(text: str, mark: str = ",") -> list[str]:
     """At each mark that is outside brackets and quotes."""
     parts, depth, start = [], 0, 0
-    for token in re.finditer(rf""""[^"]*"|'[^']*'|`[^`]*`|[()\[\]]|{re.escape(mark)}""", text):
-        depth += (token[0] in ("(", "[")) - (token[0] in (")", "]"))
+    for token in re.finditer(rf""""[^"]*"|'[^']*'|`[^`]*`|[()\[\]{{}}]|{re.escape(mark)}""", text):
+        depth += (token[0] in ("(", "[", "{")) - (token[0] in (")", "]", "}"))
         if token[0] == mark and depth == 0:
             parts.append(text[start : token.start()])
             start = token.end()

@@ -62,6 +62,13 @@ def test_a_prefixed_parameter_can_be_fixed():
             },
         ),
         (
+            """--p "0.4 + 0.4 * (sex == 'f')" --process 'Trait(sex, pi={"f": 0.6, m: 0.4})'""",
+            {
+                "p": lambda sex: 0.4 + 0.4 * (sex == "f"),
+                "process": jcrr.Trait("sex", pi={"f": 0.6, "m": 0.4}),
+            },
+        ),
+        (
             "--p 0.6 --states A,B --psi 0.3 --delta 0.7 --pi 0.4,0.6 --link psi=rate",
             {**STATES, "delta": 0.7, "pi": [0.4, 0.6], "link": {"psi": "rate"}},
         ),
