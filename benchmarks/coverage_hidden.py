@@ -33,7 +33,9 @@ def by_weight(weight):
 
 CASES = {
     "mixture": Case(
-        jcrr.Design(RELEASES, phi=0.8, p=lambda mixture: 0.25 + 0.5 * (mixture == 2), process=jcrr.Mixture(2)),
+        jcrr.Design(
+            RELEASES, phi=0.8, p=lambda mixture: 0.25 + 0.5 * (mixture == 2), process=jcrr.Mixture(2)
+        ),
         {"p": "~ mixture", "process": jcrr.Mixture(2)},
         {"phi": (None, 0.8)},
     ),
