@@ -7,6 +7,7 @@ import numpy as np
 from jcrr.inference import quadrature_check, unlikely_histories
 from jcrr.inference.estimation import Estimate
 from jcrr.inference.optimiser.spectrum import Spectrum
+from jcrr.model.labelling import Labelling
 from jcrr.model.model import Model
 from jcrr.model.processes.ar1 import AR1
 from jcrr.model.processes.process import SHORTER_UNIT
@@ -15,6 +16,7 @@ from jcrr.results.fit import Fit
 from jcrr.results.prediction import request
 
 CROWDED = 0.75  # the share of a smooth's columns at which its edf suggests that it needs more
+APART = 3.0  # standard errors between two maxima that are not the same one
 DISTANT = 0.5  # how far beyond the recorded values a long-run mean may lie, as a share of their range
 
 
@@ -52,6 +54,7 @@ def doubts(fit: Fit, found: Estimate, asked: Model) -> Iterator[str]:
         yield f"Only 1 of {fit.starts[1]} starts found this maximum, so a higher may exist. Raise `starts`."
     if fit.converged:
         yield from _distant_means(fit)
+        yield from _twin_maxima(fit, found)
     if fit.scores is not None and (failed := fit.scores["failed"].gt(0).sum()):
         yield f"Refits failed for {failed} of {len(fit.scores)} candidates, ranked last. See `scores`."
     for label, row in fit.smoothing.iterrows():
@@ -62,6 +65,25 @@ def doubts(fit: Fit, found: Estimate, asked: Model) -> Iterator[str]:
         ):
             used = f"{row['edf']:.1f} of its {row['columns']}"
             yield f"`{label}` uses {used} degrees of freedom. Try a larger `k`."
+
+
+def _twin_maxima(fit: Fit, found: Estimate) -> Iterator[str]:
+    """A user's family may be the same with two states swapped, which jcrr cannot know to undo."""
+    model = fit.model
+    if model.specification.family is None or not found.ties:
+        return
+    others = np.array(found.ties) @ model.basis.T
+    others = Labelling(model).in_order(others, np.zeros((len(others), len(model.penalties))))[0]
+    distances = np.nan_to_num(np.abs(others - fit.theta) / fit.coef["se"].to_numpy())
+    if distances.max(initial=0) > APART:
+        start, at = np.unravel_index(distances.argmax(), distances.shape)
+        yield (
+            f"Another maximum is just as high, at which `{model.parameter_names[at]}` is "
+            f"{others[start, at]:.3g} in "
+            f"place of {fit.theta[at]:.3g}. The family may be the same with two of its states swapped. "
+            f"Tell them "
+            "apart in its functions, for instance by keeping a chance below a half."
+        )
 
 
 def _distant_means(fit: Fit) -> Iterator[str]:

@@ -36,6 +36,8 @@ class Estimate:
     scores: pd.DataFrame | None = None
     confirmed: bool = False
     """Starts that nobody asked for found nothing higher than the first."""
+    ties: tuple[np.ndarray, ...] = ()
+    """Where the starts that reached the best likelihood ended."""
 
     @property
     def converged(self) -> bool:
@@ -135,7 +137,9 @@ def _restart(
         tasks = (batch.Task(problem, penalty, z, whitening) for z in scattered)
         others = [(outcome.z, outcome.loss) for _, outcome in batch.descend_all(tasks)]
     losses = np.nan_to_num([found.optimum.point.loss(penalty), *(loss for _, loss in others)], nan=np.inf)
-    found = replace(found, agreeing=int((losses < losses.min() + AGREE).sum()))
+    ends = zip([found.optimum.point.z, *(z for z, _ in others)], losses, strict=True)
+    ties = tuple(z for z, loss in ends if loss < losses.min() + AGREE)
+    found = replace(found, agreeing=len(ties), ties=ties)
     if losses.min() > losses[0] - 1e-4:
         return found
     best = problem.point(others[int(losses.argmin()) - 1][0])

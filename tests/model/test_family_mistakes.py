@@ -1,10 +1,12 @@
 """An author's mistakes are reported when the family or the model is built, in the author's own terms."""
 
+from dataclasses import replace
+
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
-from own_families import arnason_schwarz, cormack_jolly_seber
+from own_families import arnason_schwarz, cormack_jolly_seber, with_recoveries
 
 import jcrr
 
@@ -78,3 +80,23 @@ def test_a_design_needs_each_parameter_and_no_other():
         jcrr.Design([5, 0], family=cormack_jolly_seber(), phi=0.5, p=0.5, r=0.2)
     with pytest.raises(jcrr.ModelError, match="Did you mean `removal`"):
         jcrr.Design([5, 0], phi=0.5, p=0.5, removals=0.2)
+
+
+def test_weights_that_can_grow_and_a_live_state_that_is_found_dead_are_doubted():
+    growing = cormack_jolly_seber(parameters=THREE, start=lambda q: jnp.array([2 * q, 0]))
+    with pytest.warns(jcrr.JcrrWarning, match="add up to more than 1"):
+        jcrr.Model(DATA, family=growing)
+    with pytest.warns(jcrr.JcrrWarning, match="`newly dead` can be found dead, but counts as alive"):
+        jcrr.Model(DATA, family=replace(with_recoveries(), states=["alive", "newly dead", "dead"]))
+
+
+def test_a_design_blames_a_wrong_value_and_not_the_function():
+    with pytest.raises(jcrr.ModelError, match=r"`p` must be from 0 to 1, not 1\.2"):
+        jcrr.Design([5, 0], family=cormack_jolly_seber(), phi=0.5, p=1.2)
+
+
+def test_two_maxima_that_mirror_each_other_are_reported():
+    family = cormack_jolly_seber(see=lambda p: jnp.array([[1 - 4 * p * (1 - p), 4 * p * (1 - p)], [1, 0]]))
+    data = jcrr.simulate(jcrr.Design([60, 60, 0], phi=0.8, p=0.5), seed=1)
+    with pytest.warns(jcrr.JcrrWarning, match="Another maximum is just as high, at which `p"):
+        jcrr.fit(jcrr.Model(data, family=family))

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from jcrr.errors import ModelError
+from jcrr.errors import ModelError, warn
 from jcrr.formulas.steps import Steps, Variables
-from jcrr.model.families.family import EVENT, INTERVAL, BoundFamily
+from jcrr.model.families.family import EVENT, INTERVAL, RECOVERY_EVENT, BoundFamily
 from jcrr.model.families.traced import LEAST_BATCH
 from jcrr.model.families.user import UserFamily
 from jcrr.model.links import LINKS
@@ -28,8 +28,8 @@ def tried(family: BoundFamily, variables: Variables, fixed: Fixed) -> BoundFamil
     """The same family, once it has passed, and knowing whether it models the first event."""
     if not isinstance(family, UserFamily):
         return family
-    for stage in (MOVE, SEE):
-        _checked(family, stage, _values(family, stage, variables, fixed))
+    _checked(family, MOVE, _values(family, MOVE, variables, fixed))
+    _doubt_live_recoveries(family, _checked(family, SEE, _values(family, SEE, variables, fixed)))
     values = _values(family, START, variables, fixed)
     totals = [
         _checked(family, START, values | {EVENT: np.full(TRIALS, family.events.index(event))}).sum(axis=1)
@@ -37,7 +37,35 @@ def tried(family: BoundFamily, variables: Variables, fixed: Fixed) -> BoundFamil
     ]
     is_distribution = np.abs(np.sum(totals, axis=0) - 1).max() < ROUNDING
     is_conditional = all(np.abs(total - 1).max() < ROUNDING or not total.any() for total in totals)
+    data = variables.data
+    firsts = np.isin(
+        [*map(family.events.index, family.live_events)],
+        family.event_codes(data)[np.arange(len(data.first)), data.first],
+    )
+    observed = np.array(totals)[firsts]
+    if (
+        not is_conditional
+        and observed.sum(axis=0).max() > 1 + ROUNDING
+        and np.ptp(observed, axis=1).max() > ROUNDING
+    ):
+        warn(
+            "The weights of the family's `start` add up to more than 1, and by an amount that varies, so "
+            "a fit "
+            "gains by raising them whatever the data say. Make them add up to 1: for each event, or over "
+            "all events."
+        )
     return replace(family, models_first_event=bool(is_distribution and not is_conditional))
+
+
+def _doubt_live_recoveries(family: BoundFamily, sightings: np.ndarray) -> None:
+    if RECOVERY_EVENT in family.events:
+        found = sightings[..., family.events.index(RECOVERY_EVENT)].any(axis=0) & np.array(family.alive)
+        if found.any():
+            warn(
+                f"An animal in the state `{family.states[found.argmax()]}` can be found dead, but counts "
+                f"as alive. "
+                "Give each dead state a name that begins with `dead`."
+            )
 
 
 def _values(family: BoundFamily, stage: str, variables: Variables, fixed: Fixed) -> dict[str, np.ndarray]:
@@ -57,7 +85,9 @@ def _values(family: BoundFamily, stage: str, variables: Variables, fixed: Fixed)
             link = LINKS[parameter.link if parameter.link in ("real", "positive") else "logit"]
             chosen = random.choice(fixed.get(parameter.name, (np.nan,)), TRIALS)
             drawn = link.inverse(random.normal(size=TRIALS) * np.linspace(0.3, 2, TRIALS))
-            values[parameter.name] = np.where(np.isnan(chosen), drawn, chosen)
+            # A value outside the link's range is refused later, in words that blame it and not the function.
+            low, high = link.inverse(np.array([-np.inf, np.inf]))
+            values[parameter.name] = np.where((chosen >= np.round(low)) & (chosen <= high), chosen, drawn)
     return values
 
 

@@ -98,7 +98,9 @@ class UserFamily(BoundFamily):
         )
 
     def crude(self, data: Encounters) -> dict[str, float]:
-        return {name: {"real": 0.0, "positive": 1.0}.get(link, 0.5) for name, link in self.links}
+        """Chances start unequal and below a half, since a family is often symmetric about such points."""
+        others = {"real": 0.0, "positive": 1.0}
+        return {name: others.get(link, 0.45 - 0.01 * (at % 7)) for at, (name, link) in enumerate(self.links)}
 
     def check_variables(self, owner: str, names: Collection[str]) -> None:
         if "state" in names and self.live_events != (ONLY_EVENT,):
@@ -157,7 +159,10 @@ def _check_events(family: UserFamily, data: Encounters) -> None:
     if lacking.any():
         history, occasion = np.argwhere(lacking)[0]
         event = recorded[history, occasion]
-        hint = ' If the data have states, read them with `coding="states"`.' if event == ONLY_EVENT else ""
+        hint = ' If the data have states, read them with `coding="states"`.'
+        if event != ONLY_EVENT:
+            hint = f' If it means a recovery, read the data with `codes={{"{event}": "dead"}}`.'
+            hint *= event != RECOVERY_EVENT and RECOVERY_EVENT in family.events
         raise ModelError(
             f"The data have the event `{event}`, as in {describe_history(data, history)}, and the family's "
             f"`events` are {', '.join(family.events)}. Add it to them, or correct the data.{hint}"
