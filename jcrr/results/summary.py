@@ -85,7 +85,7 @@ def _by_class(model: Model, rate: str, table: pd.DataFrame) -> pd.DataFrame:
         others = [x.variables for x in term.numerics] if isinstance(term, Parametric) else [term.variables]
         parts |= {name: Expression(f"`{name}`") for variables in others for name in variables}
     parts.pop(predictor.animal_effect or "", None)
-    if set(parts) <= set(names):
+    if all(part.text.strip("`") in names for part in parts.values()):
         return table
     frame = every_cell(model, rate, [name for name in names if name != ID or not predictor.animal_effect])[0]
     keys = pd.DataFrame({text: part.evaluate(frame, len(table)) for text, part in parts.items()})

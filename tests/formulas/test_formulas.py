@@ -145,7 +145,7 @@ def test_the_penalty_is_the_squared_second_derivative(name):
         ({"fix": {"p": {"time = 2": 0}}}, "=="),
         ({"fix": {"p": {"time == 2": 0, "time < 3": 1}}}, "two values"),
         ({"process": jcrr.AR1("mass")}, "does not"),
-        ({"process": jcrr.AR1("w", sd="~ w")}, "itself"),
+        ({"process": jcrr.AR1("w", mean="~ w")}, "itself"),
         ({"process": jcrr.AR1("w", initial=None)}, "missing at the first capture"),
     ],
 )

@@ -127,6 +127,7 @@ def test_arrays_leave_out_one_release_row_and_others_random_partitions(known):
     assert [part.sum() for part in parts] == [150] * 4
 
 
+@pytest.mark.filterwarnings("ignore:.*Try a larger `k`:jcrr.JcrrWarning")
 def test_the_search_by_coordinates_finds_the_best_of_the_product(known, monkeypatch):
     options = {"smoothing": "aic", "sp_grid": [0.1, 10, 1000]}
     whole = fitted(known, "s(mass, by=sex)", **options)
