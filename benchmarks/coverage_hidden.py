@@ -2,7 +2,8 @@
 
     python benchmarks/coverage_hidden.py [CASE ...] [--datasets 200] [--workers 1]
 
-The target is 92% to 98%. Every fit that gives an interval counts, converged or not. To save time a fit has
+The target is 92% to 98%. Every fit counts, converged or not, and one with no interval is a miss. `or profile`
+takes the profile interval in place of Wald's where any coefficient is on a boundary. To save time a fit has
 three starts, or one with a covariate, which is fewer than by default.
 """
 
@@ -47,6 +48,11 @@ CASES = {
         {"process": jcrr.Emigration(back="~ 1")},
         {"phi": (None, 0.8)},
     ),
+    "long-emigration": Case(
+        jcrr.Design([100] * 11 + [0], phi=0.85, p=0.8, process=jcrr.Emigration(leave=0.2, back=0.4)),
+        {"process": jcrr.Emigration(back="~ 1")},
+        {"phi": (None, 0.85)},
+    ),
     "unknown": Case(
         jcrr.Design(
             [50] * 4 + [0],
@@ -81,9 +87,17 @@ def replicate(seed, case):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jcrr.JcrrWarning)
         fit = jcrr.fit(jcrr.Model(jcrr.simulate(design, seed=seed), **model), starts=starts)
-        rows = {name: fit.predict("phi", at).iloc[0] for name, (at, _) in truths.items()}
-    held = {name: float(row["lower"] <= truths[name][1] <= row["upper"]) for name, row in rows.items()}
-    return held | {"converged": float(fit.converged)}
+        on_boundary = (fit.coef["note"] == "boundary").any()
+        shares = {"converged": float(fit.converged), "on a boundary": float(on_boundary)}
+        for name, (at, truth) in truths.items():
+            wald = fit.predict("phi", at)
+            either = jcrr.profile(fit, "phi", at) if on_boundary else wald
+            shares |= {name: holds(wald, truth), f"{name} or profile": holds(either, truth)}
+    return shares
+
+
+def holds(table, truth):
+    return float(table["lower"].iloc[0] <= truth <= table["upper"].iloc[0])
 
 
 if __name__ == "__main__":
@@ -95,7 +109,7 @@ if __name__ == "__main__":
     figures = {}
     for case in options.cases or CASES:
         table = jcrr.study(replicate, {"case": [case]}, replicates=options.datasets, workers=options.workers)
-        held = table.loc[table["status"] == "ok", [*CASES[case].truths, "converged"]]
+        held = table.loc[table["status"] != "error", "converged":]
         print(f"{case}: {len(held)} of {options.datasets} data sets")
         print(pd.DataFrame({"share": held.mean(), "mcse": held.sem()}).round(3), flush=True)
         figures |= {f"{case} {name}": round(share, 4) for name, share in held.mean().items()}
