@@ -8,6 +8,7 @@ from jcrr.errors import DataError, JcrrError, JcrrWarning, ModelError, StorageEr
 
 if TYPE_CHECKING:
     from jcrr import likelihood
+    from jcrr.analysis.abundance.verb import abundance
     from jcrr.analysis.anodev import anodev
     from jcrr.analysis.average import average
     from jcrr.analysis.bootstrap import bootstrap
@@ -60,6 +61,7 @@ __all__ = [
     "Trinomial",
     "Wiener",
     "__version__",
+    "abundance",
     "anodev",
     "average",
     "bootstrap",
@@ -110,6 +112,7 @@ _HOMES = {
     "profile": "analysis.profile.verb",
     "bootstrap": "analysis.bootstrap",
     "Bootstrap": "results.bootstrap",
+    "abundance": "analysis.abundance.verb",
     "derive": "analysis.derive.verb",
     "decode": "analysis.decode.verb",
     "plot": "analysis.plot.verb",

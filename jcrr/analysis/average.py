@@ -33,7 +33,7 @@ def average(
     models with an estimate and a standard error for the row.
     """
     intervals.check(level)
-    ranking = _rank(fits, c_hat)
+    ranking = ranked(fits, c_hat, "average")
     members = list(ranking.fits.values())
     for name, fit in ranking.fits.items():
         if not isinstance(rate, str) or rate not in fit.model.predictors:
@@ -52,11 +52,11 @@ def average(
     return tables[0].drop(columns=RESULTS).assign(**pooled)
 
 
-def _rank(fits: Any, c_hat: float | None) -> Ranking:
+def ranked(fits: Any, c_hat: float | None, verb: str) -> Ranking:
     members, criterion = gather((fits,)), None
     if not all(isinstance(each, Fit) for each in members.values()):
         raise ModelError(
-            "`average` takes results of `jcrr.fit`, or the ranking that `jcrr.compare` made of them."
+            f"`{verb}` takes results of `jcrr.fit`, or the ranking that `jcrr.compare` made of them."
         )
     if isinstance(fits, Ranking) and fits.criterion not in OF_POSTERIORS:
         criterion = fits.criterion.removeprefix("q")

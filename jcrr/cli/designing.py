@@ -31,7 +31,16 @@ DISTRIBUTIONS = {
 @dataclass(frozen=True)
 class Designing:
     releases: str | None = of_design("NUMBERS", "The animals newly marked at each occasion: 50,50,50,0.")
-    n_occasions: int | None = of_design("N", "With one number of releases, how many occasions there are.")
+    population: str | None = of_design(
+        "NUMBERS", "In place of releases, all the animals that are ever there."
+    )
+    sessions: str | None = of_design("NUMBERS", "With a population, the occasions in each session: 4,4,4.")
+    closed: bool | None = of_design(None, "The population is closed.", "--closed")
+    entry: str | None = of_design("RATE", "The odds of arriving in an interval, against the start.")
+    f: str | None = of_design("RATE", "Recruits per head.", "--f")
+    n_occasions: int | None = of_design(
+        "N", "With one number of releases, or a population, how many occasions there are."
+    )
     phi: str | None = of_design("RATE", 'Survival: 0.7, or 0.7,0.6,0.8, or "expit(0.1 * mass - 1)".')
     p: str | None = of_design("RATE", "Recapture.", "--p")
     r: str | None = of_design("RATE", "Dead recovery.", "--r")
@@ -59,6 +68,8 @@ class Designing:
     recorded: str | None = of_design("NUMBERS", "The chance that a capture records it; or first,later.")
 
     def design(self) -> Any:
+        if self.population is not None:
+            return jcrr.Design(**{name: _parsed(name, given) for name, given in stated(self).items()})
         if self.releases is None or self.phi is None:
             raise JcrrError("Give a saved result, or a design: --releases 50,50,50,0 --phi 0.7 --p 0.5.")
         if self.delta is not None and self.states is None:
@@ -80,13 +91,13 @@ class Designing:
 def _parsed(name: str, given: Any) -> Any:
     flag = f"--{name.replace('_', '-')}"
     match name:
-        case "phi" | "p" | "r" | "psi" | "pi" | "delta" | "initial_sd":
+        case "phi" | "p" | "r" | "psi" | "pi" | "delta" | "initial_sd" | "entry" | "f":
             return _rate(flag, given)
-        case "releases" | "removal" | "recorded":
+        case "releases" | "population" | "removal" | "recorded":
             return _array(flag, given)
         case "states":
             return syntax.items(given)
-        case "unsampled":
+        case "unsampled" | "sessions":
             return syntax.numbers(flag, given, "3,4")
         case "groups":
             return groups_of(given)

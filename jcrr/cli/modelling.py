@@ -22,7 +22,7 @@ EXAMPLES = {
     "Trait": "Trait(sex)",
     "Emigration": "Emigration(back='~ 1')",
 }
-RATES = ("phi", "p", "r", "psi", "pi", "delta")
+RATES = ("phi", "p", "r", "psi", "pi", "delta", "entry", "f")
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,9 @@ class Modelling:
     psi: list[str] | None = of_model("FORMULA", "Movement between states.")
     pi: list[str] | None = of_model("FORMULA", "With unknown states, their shares at first capture.", "--pi")
     delta: list[str] | None = of_model("FORMULA", "With unknown states, the chance that a capture tells one.")
+    closed: bool | None = of_model(None, "A closed population, whose animals are counted.", "--closed")
+    entry: list[str] | None = of_model("FORMULA", "Jolly-Seber: the log odds of arriving in each interval.")
+    f: list[str] | None = of_model("FORMULA", "Jolly-Seber: the log of the recruits per head.", "--f")
     process: list[str] | None = of_model(
         "CALL",
         f'What is hidden: "{PROCESS}", "Wiener(mass)", "Trinomial(mass)", "Mixture(2)", "Trait(sex)" or '
@@ -51,6 +54,7 @@ class Modelling:
             "link": syntax.pairs("--link", syntax.items(self.link), "phi=hazard"),
             "fix": _fixes(self.fix or []),
             "form": self.form or "fast",
+            "closed": bool(self.closed),
         }
         if all(len(choices) == 1 for choices in options.values()):
             return [jcrr.Model(data, **{name: only for name, (only,) in options.items()}, **shared)]
@@ -64,7 +68,7 @@ class Modelling:
 
     def model(self, data: Any) -> Any:
         for name, given in stated(self).items():
-            if name not in ("link", "fix", "form") and len(given) > 1:
+            if name not in ("link", "fix", "form", "closed") and len(given) > 1:
                 joined = ' Join processes that act together, as in "Mixture(2) + Trait(sex)".'
                 raise JcrrError(
                     f"--{name} is given {len(given)} times, but this command takes one model."

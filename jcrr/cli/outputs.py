@@ -27,8 +27,14 @@ class Outputs:
     save: str | None = of_output("FILE", "Keep the result, for jcrr.load, jcrr gof and jcrr simulate.")
     plot: str | None = of_output("FILE", "Draw a rate. The ending gives the format: .png, .pdf, .svg, ...")
     level: float = of_output("SHARE", "The coverage of the rates' intervals in files.", default=0.95)
+    abundance: list[str] | None = of_output(
+        "WHAT", "Print the numbers: present, total, entries, growth or stay."
+    )
+    by: list[str] | None = of_output("NAMES", "Give the numbers of animals for each group.", "--by")
     rate: str | None = of_plot(
-        "NAME", "phi (the default), p, r, psi or a process's parameter; or terms, checks or scores."
+        "NAME",
+        "phi (the default), p, r, psi or a process's parameter; terms, checks or scores; or a number, "
+        "such as present.",
     )
     x: str | None = of_plot("NAME", "The variable along the axis, or two for a surface.", "--x")
     at: list[str] | None = of_plot("NAME=VALUES", "Values for other variables: sex=female.", "--at")
@@ -58,7 +64,19 @@ class Outputs:
 
     def check_plot(self, models: list[Any], smoothing: str | None = None) -> None:
         """Before the fit. Of several models it is enough that one can be drawn, since it may be the best."""
-        if self.rate == "scores":
+        from jcrr.analysis.abundance.numbers import TITLES
+
+        asked = [*syntax.items(self.abundance), *[self.rate or ""] * (self.rate in TITLES)]
+        for what in asked or ["present"] * bool(self.by):
+            from jcrr.analysis.abundance.verb import counter_of
+
+            counter_of(models[0], what, self._by)
+        if self.rate in TITLES:
+            if len(self._shaping) > 1:
+                raise JcrrError(
+                    f"--rate {self.rate} takes --by for its groups. Leave out {self._shaping[1]}."
+                )
+        elif self.rate == "scores":
             if smoothing not in ("aic", "cv") or not any(model.penalties for model in models):
                 raise JcrrError(
                     "--rate scores needs a fit of smooths with --smoothing aic or --smoothing cv."
@@ -86,6 +104,10 @@ class Outputs:
         return flags if self.random is None else [*flags, "--random" if self.random else "--no-random"]
 
     @property
+    def _by(self) -> list[str] | None:
+        return syntax.items(self.by) or None
+
+    @property
     def _format(self) -> str:
         return Path(self.plot or "").suffix[1:].lower()
 
@@ -108,6 +130,8 @@ class Outputs:
     def _figure(self, result: Any) -> Any:
         if self.rate == "scores":
             return jcrr.plot(unbootstrapped(result), self.rate)
+        if self.rate not in (None, "terms", "checks", *result.model.predictors):
+            return jcrr.plot(result, self.rate, level=self.level, band=self._band, by=self._by)
         draw = partial(jcrr.plot, result, self.rate, level=self.level, band=self._band, panels=self.panels)
         try:
             return draw(**self._view)
@@ -121,11 +145,21 @@ class Outputs:
         """The saved result comes first, since all else can be made from it."""
         if self.save is not None:
             jcrr.save(result, self.save)
+        numbers = {}
+        if result.model.family.census and (self.abundance or self.by or self.json or self.report):
+            from jcrr.cli.numbers import in_words, tables
+
+            numbers = tables(result, ranking, self._by, self.level)
+            asked = syntax.items(self.abundance) or ["present"] * bool(self.by)
+            self.show(*(in_words(what, numbers[what], result, ranking) for what in asked if numbers))
         if self.json is not None:
             from jcrr.cli.export import record
             from jcrr.cli.strict_json import as_json
 
-            files.write(self.json, as_json(record(result, ranking, self.level)))
+            files.write(
+                self.json,
+                as_json(record(result, ranking, self.level) | ({"abundance": numbers} if numbers else {})),
+            )
         if self.csv is not None:
             from jcrr.cli.export import rates, stacked
             from jcrr.data.tables.safe_csv import safe_csv
@@ -142,4 +176,4 @@ class Outputs:
             # The report has the terms, the checks and the scores in any case.
             is_extra = (self._shaping or self.panels) and self.rate in (None, *result.model.predictors)
             pictures = Pictures(result, self.level, self._band, self._figure(result) if is_extra else None)
-            files.write(self.report, page(result, ranking, self.level, pictures, run))
+            files.write(self.report, page(result, ranking, self.level, pictures, run, numbers))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from jcrr.analysis.plot import canvas, checks, scores, terms
+from jcrr.analysis.plot import canvas, checks, numbers, scores, terms
 from jcrr.analysis.plot.layout import Layout
 from jcrr.analysis.plot.rates import Style
 from jcrr.cli.export import is_curved
@@ -54,6 +54,13 @@ class Pictures:
             _embedded(canvas.figure_of(terms.draw(self.result, [view], [], style)), f"A plot of {view.title}")
             for view in views
         ]
+
+    def of_numbers(self, what: str, table: Any) -> list[Image]:
+        if len(table) < 2:
+            return []
+        ax = numbers.draw(table, what, canvas.new_axes(1, each=(4.6, 3.2)), Style(self.level, self.band))
+        canvas.widen(ax)
+        return [_embedded(canvas.figure_of(ax), f"A plot of {ax.get_ylabel().lower()}")]
 
     def of_checks(self) -> list[Image]:
         return [

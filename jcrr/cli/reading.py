@@ -35,6 +35,9 @@ class Reading:
     )
     start: str | None = option("LABEL", "The first occasion's year, number or date.")
     intervals: str | None = option("NUMBERS", "The time between occasions: one number, or one for each.")
+    sessions: str | None = option(
+        "NUMBERS|COLUMN", "A robust design: the occasions in each session, as 2,2,4."
+    )
     dates: str | None = option("COLUMNS|DATES", "The occasions' dates, or the columns that hold them.")
     occasions: str | None = option("FILE", "A table of environmental covariates.")
     per_occasion: list[str] | None = option("COLUMN=RULE", "The sum or mean of an occasion's rows there.")
@@ -104,6 +107,8 @@ def _parsed(name: str, given: Any) -> Any:
             return groups_of(given)
         case "intervals":
             return intervals_of(given)
+        case "sessions" if "," in given or given.isdigit():
+            return syntax.numbers("--sessions", given, "2,2,4")
         case "covariates" | "factors" | "ignore":
             return syntax.items(given)
         case "histories":

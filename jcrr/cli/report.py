@@ -15,6 +15,7 @@ import pandas as pd
 import jcrr
 from jcrr.analysis.plot import wording
 from jcrr.cli import console, export
+from jcrr.cli.numbers import title
 from jcrr.cli.pictures import Image, Pictures
 from jcrr.cli.reading import unbootstrapped
 from jcrr.cli.report_tables import table
@@ -25,13 +26,24 @@ from jcrr.results.intervals import RESULTS
 PACKAGES = ("jax", "numpy", "pandas", "scipy", "formulaic", "optax", "numpyro", "matplotlib")
 
 
-def page(result: Any, ranking: Any, level: float, pictures: Pictures, run: dict[str, Any]) -> str:
+def page(
+    result: Any,
+    ranking: Any,
+    level: float,
+    pictures: Pictures,
+    run: dict[str, Any],
+    numbers: dict[str, pd.DataFrame],
+) -> str:
     model, fit, session = result.model, unbootstrapped(result), console.current()
     kind, prior_only = export.result_type(result), getattr(fit, "prior_only", False)
     estimates, smoothing = _estimates(result, level), fit.smoothing.dropna(axis=1, how="all")
     constant = [name for name in estimates if not model.predictors[name].variables]
     terms = getattr(fit, "terms", pd.DataFrame())
-    notes = {note for each in (*estimates.values(), terms, result.coef) for note in each.get("note", ())}
+    notes = {
+        note
+        for each in (*estimates.values(), *numbers.values(), terms, result.coef)
+        for note in each.get("note", ())
+    }
     candidates = [fit] if ranking is None else list(ranking.fits.values())
     context = {
         "kind": kind,
@@ -47,11 +59,14 @@ def page(result: Any, ranking: Any, level: float, pictures: Pictures, run: dict[
         "level": f"{100 * level:g}%",
         "band": pictures.band,
         "asked_for": pictures.asked_for(),
+        "numbers": _numbers(result, ranking, numbers, pictures),
         "rates": [_rate(model, name, estimates, pictures) for name in estimates if name not in constant],
         "constants": _constants(model, {name: estimates[name] for name in constant}),
         "legend": [text for note, text in summary.LEGEND.items() if note in notes],
         "gof": _goodness(fit, candidates, run),
-        "checks": [] if prior_only else _drawn(pictures.of_checks, "the checks of fit"),
+        "checks": []
+        if prior_only or model.family.census
+        else _drawn(pictures.of_checks, "the checks of fit"),
         "coefficients": table(summary.parametric(model, summary.blanked(result.coef)), "coefficient"),
         "scores": pictures.of_scores(),
         "warnings": session.warnings,
@@ -99,6 +114,19 @@ def _rate(model: Any, name: str, estimates: dict[str, pd.DataFrame], pictures: P
     }
 
 
+def _numbers(result: Any, ranking: Any, tables: dict[str, pd.DataFrame], pictures: Pictures) -> list[Any]:
+    """In a closed population, those present are the total."""
+    return [
+        {
+            "title": title(what, result, ranking),
+            "images": _drawn(partial(pictures.of_numbers, what, each), f"the plot of `{what}`"),
+            "table": table(each),
+        }
+        for what, each in tables.items()
+        if not (what == "present" and result.model.specification.closed)
+    ]
+
+
 def _constants(model: Any, estimates: dict[str, pd.DataFrame]) -> Any:
     if not estimates:
         return None
@@ -127,6 +155,8 @@ def _goodness(fit: Any, candidates: list[Any], run: dict[str, Any]) -> dict[str,
     nothing: dict[str, Any] = {"tables": [], "lines": [], "of_data": False}
     test: Any
     try:
+        if fit.model.family.census:
+            raise DataError("Those tests leave out the first captures.")
         test, of_data = jcrr.gof(data, by), True
     except DataError:
         if getattr(fit, "prior_only", False):

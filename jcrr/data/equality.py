@@ -8,7 +8,15 @@ from jcrr.data.known_fates import has_known_fates
 
 
 def equal(one: EncounterFields, other: EncounterFields) -> bool:
-    plain = ("labels", "time_unit", "state_names", "has_recaptures", "has_recoveries", "dates")
+    plain = (
+        "labels",
+        "time_unit",
+        "state_names",
+        "has_recaptures",
+        "has_recoveries",
+        "dates",
+        "session_labels",
+    )
     arrays = ("events", "counts", "removed", "ages", "intervals", "states", "ids")
     return (
         all(getattr(one, name) == getattr(other, name) for name in plain)

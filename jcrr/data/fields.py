@@ -64,6 +64,8 @@ class EncounterFields:
     """Each occasion's date as ISO text, where `read` was given `dates`."""
     codes: tuple[tuple[str, str], ...] = field(default=(), metadata={"added": True})
     """The file's own symbols and their meanings, so that a message can quote a history as it is written."""
+    session_labels: tuple[Label, ...] = field(default=(), metadata={"added": True})
+    """In a robust design, each occasion's session. The `intervals` within a session are 0."""
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):

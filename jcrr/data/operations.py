@@ -184,6 +184,7 @@ def _keep_occasions(data: Data, kept: np.ndarray) -> Data:
     unsearched = since_previous(data.unsearched, np.logical_and)
     if data.has_recoveries and (since_previous(data.unsearched, np.logical_or) != unsearched)[:, 1:].any():
         warn("Intervals searched for dead animals are now joined to some that were not. Let `r` vary.")
+    sessions = tuple(data.session_labels[i] for i in kept) if data.session_labels else ()
     rows = kept if len(data.environment) == data.n_occasions else kept[:-1]
     environment = {name: column.array[rows] for name, column in data.environment.items()}
     data = replace(
@@ -193,6 +194,7 @@ def _keep_occasions(data: Data, kept: np.ndarray) -> Data:
         unsearched=shared(unsearched, events.shape),
         labels=tuple(data.labels[i] for i in kept),
         dates=tuple(data.dates[i] for i in kept) if data.dates else (),
+        session_labels=sessions if len(set(sessions)) < len(sessions) else (),
         intervals=np.add.reduceat(data.intervals[: kept[-1]], kept[:-1]),
         varying={name: cells[:, kept] for name, cells in data.varying.items()},
         environment=static_frame(environment, len(rows)) if environment else pd.DataFrame(),

@@ -51,6 +51,7 @@ class Options:
     max_gap: float | None = None
     per_animal: Any = None
     per_occasion: Any = None
+    sessions: Any = None
 
     def __post_init__(self) -> None:
         for name in ("covariates", "factors", "ignore", "dates"):
@@ -69,6 +70,7 @@ class Options:
             object.__setattr__(self, "histories", several(self.histories))
         object.__setattr__(self, "groups", _groups(self.groups))
         object.__setattr__(self, "intervals", _intervals(self.intervals))
+        object.__setattr__(self, "sessions", _sessions(self.sessions))
         for name, choices in [("coding", CODINGS), ("decimal", ".,"), ("deaths", ("before", "after"))]:
             object.__setattr__(self, name, choice(name, getattr(self, name), choices))
         for names, kinds, wanted in [
@@ -96,9 +98,13 @@ class Options:
             raise DataError(f"`age` must be 0 or more, not {self.age}.")
 
     @property
+    def has_sessions(self) -> bool:
+        return self.sessions is not None or (self.intervals is not None and not self.intervals.all())
+
+    @property
     def columns(self) -> list[str]:
         """The names that the table must have."""
-        named = (self.id, *several(self.time), self.status, self.state, self.freq, self.age)
+        named = (self.id, *several(self.time), self.status, self.state, self.freq, self.age, self.sessions)
         return [name for name in (*named, *(self.histories or ())) if isinstance(name, str)]
 
     @property
@@ -176,6 +182,18 @@ def _groups(groups: Any) -> dict[str, list[str]]:
     return {str(name): [str(level) for level in levels] for name, levels in named.items()}
 
 
+def _sessions(sessions: Any) -> str | tuple[int, ...] | None:
+    if sessions is None or isinstance(sessions, str):
+        return sessions
+    sizes = several(sessions) if isinstance(sessions, Iterable) else ()
+    if not sizes or not all(isinstance(x, Real) and float(x) >= 1 and float(x).is_integer() for x in sizes):
+        raise DataError(
+            "`sessions` gives the number of occasions in each session, as in sessions=[2, 2, 4], or names a "
+            f"long table's column. It cannot be {sessions!r}."
+        )
+    return tuple(map(int, sizes))
+
+
 def _intervals(intervals: Any) -> np.ndarray | None:
     if intervals is None:
         return None
@@ -183,7 +201,7 @@ def _intervals(intervals: Any) -> np.ndarray | None:
         lengths = np.array(intervals if isinstance(intervals, Real) else several(intervals), dtype=float)
     except (TypeError, ValueError):
         lengths = np.array(np.nan)
-    if lengths.ndim > 1 or not np.all(np.isfinite(lengths) & (lengths > 0)):
+    if lengths.ndim > 1 or not np.all(np.isfinite(lengths) & (lengths >= 0)) or not lengths.any():
         raise DataError(
             f"`intervals` must be numbers above 0, one for each gap between occasions, not {intervals!r}."
         )

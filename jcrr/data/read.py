@@ -12,6 +12,7 @@ from jcrr.data.options import Options
 from jcrr.data.reading.environment import open_occasions, read_environment
 from jcrr.data.reading.occasion_dates import dated
 from jcrr.data.reading.restore import restore_study
+from jcrr.data.reading.sessions import in_sessions
 from jcrr.data.reading.source import Source, open_source
 from jcrr.data.reading.tags import split_histories
 from jcrr.data.reading.timeline import Timeline
@@ -53,6 +54,7 @@ def read(
     max_gap: float | None = None,
     per_animal: Mapping[str, str] | None = None,
     per_occasion: Mapping[str, str] | None = None,
+    sessions: Sequence[int] | str | None = None,
 ) -> Encounters:
     """Read capture-recapture-recovery data. Print the result to see what was understood.
 
@@ -100,6 +102,9 @@ def read(
         per_animal: Columns of a long table to fix at each animal's "commonest", "first", "last" or
             "mean" value, as in {"sex": "commonest"}.
         per_occasion: Columns of `occasions` to take the "sum" or "mean" of, where a time has several rows.
+        sessions: For a robust design, the number of occasions in each session, or a long table's column of
+            sessions. `start` and `intervals` are then those of the sessions. Zeros in a full list of
+            `intervals` say the same.
 
     Raises:
         DataError: The data are ambiguous or impossible. The message names the place and the remedy.
@@ -118,6 +123,8 @@ def read(
         data = restore_study(data, opened.record)
     if name != "long":
         data = _dated_and_split(data, opened)
+    if opened.options.has_sessions:
+        data = in_sessions(data, opened.options, notes)
     environment = data.environment
     if opened.occasions is not None:
         environment = read_environment(opened.occasions, data, opened.options, notes)

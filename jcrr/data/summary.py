@@ -12,6 +12,7 @@ from jcrr.data.history_text import describe_history
 from jcrr.data.known_fates import has_known_fates
 from jcrr.data.occasion_variables import calendar, changing, of_the_occasion
 from jcrr.data.rows import is_array
+from jcrr.data.sessions import sessions_of
 from jcrr.display import counted, listed, printable, quoted
 
 _LAYOUTS = {
@@ -68,7 +69,12 @@ def _facts(data: EncounterFields) -> list[tuple[str, str]]:
     facts = [("Layout", f"{data.layout} ({_LAYOUTS.get(data.layout, 'made in memory')})")]
     if data.layout not in ("long", "marray", "recoveries", "nests"):
         facts.append(("Coding", _coding(data)))
-    facts += [("Occasions", listed(data.labels)), *_dates(data), ("Intervals", _intervals(data))]
+    facts += [
+        ("Occasions", listed(data.labels)),
+        *_dates(data),
+        *_sessions(data),
+        ("Intervals", _intervals(data)),
+    ]
     if has_known_fates(data):
         facts.append(("Fates", _fates(data)))
     else:
@@ -159,8 +165,15 @@ def _slips(data: EncounterFields, name: str) -> str:
     return f'; changes within {animals} (if by mistake, read with per_animal={{"{name}": "commonest"}})'
 
 
+def _sessions(data: EncounterFields) -> list[tuple[str, str]]:
+    if not data.session_labels:
+        return []
+    sessions = sessions_of(data)
+    return [("Sessions", f"{listed(sessions.labels)}, with {listed(sessions.sizes.tolist(), 12)} occasions")]
+
+
 def _intervals(data: EncounterFields) -> str:
-    lengths = [f"{length:.4g}" for length in data.intervals]
+    lengths = [f"{length:.4g}" for length in data.intervals if length] or ["0"]
     shown = f"all {lengths[0]}" if len(set(lengths)) == 1 else listed(lengths, 12)
     return f"{shown} (time unit: {data.time_unit})" if data.time_unit else shown
 

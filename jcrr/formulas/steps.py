@@ -12,6 +12,7 @@ from jcrr.data.history_text import describe_history, spell
 from jcrr.data.known_fates import has_known_fates
 from jcrr.data.occasion_variables import calendar, changing, of_the_occasion
 from jcrr.data.rows import is_array
+from jcrr.data.sessions import sessions_of
 from jcrr.errors import ModelError, suggest
 from jcrr.formulas.values import Value, distinct, is_factor, members
 
@@ -19,21 +20,30 @@ __all__ = ["BUILT_IN", "OF_THE_ANIMAL", "Steps", "Variables", "describe_history"
 
 BUILT_IN = ("time", "Time", "age", "Age", "cohort", "Cohort", "trap", "first")
 OF_THE_ANIMAL = ("age", "Age", "cohort", "Cohort")  # those that differ between animals that are not seen
-IN_RMARK = {"stratum": "state", "tostratum": "to"}
+SESSION, CAUGHT, STAY = "session", "caught", "Stay"
+GHOST, ARRIVAL = "(never seen)", "(occasion of arrival)"
+"""Columns of the rows that a census follows, which are no covariates."""
+ELSEWHERE = {
+    SESSION: "data that are read with `sessions`",
+    CAUGHT: "a model with `closed=True` or with sessions",
+    STAY: "a model with `entry` or `f`",
+}
+IN_RMARK = {"stratum": "state", "tostratum": "to", "c": CAUGHT}
 
 
 class Variables:
     """The variables of one data set. Each is held as integer codes into its values; code 0 is missing."""
 
-    def __init__(self, data: Encounters) -> None:
-        self.data = data
+    def __init__(self, data: Encounters, own: Iterable[str] = ()) -> None:
+        """`own` are the built-in variables that only this model has."""
+        self.data, self.own = data, (*[SESSION] * bool(data.session_labels), *own)
         common = {name: of_the_occasion(data, name) for name in data.varying}
         self._of_occasions = calendar(data) | {
             name: each for name, each in common.items() if each is not None
         }
         self.covariates = {
             **dict.fromkeys(map(str, data.environment.columns), "environment"),
-            **dict.fromkeys(map(str, data.static.columns), "static"),
+            **{str(name): "static" for name in data.static.columns if name not in (GHOST, ARRIVAL)},
             **dict.fromkeys(data.varying, "varying"),
             **dict.fromkeys(self._of_occasions, "environment"),
         }
@@ -41,7 +51,9 @@ class Variables:
 
     def check(self, owner: str, names: Iterable[str], hidden: Iterable[str] = ()) -> None:
         """Refuse names that the formula of `owner` cannot use. It may use its own `hidden` variables."""
-        built_in = list(dict.fromkeys([*BUILT_IN, *(["state"] if self.data.state_names else []), *hidden]))
+        built_in = list(
+            dict.fromkeys([*BUILT_IN, *(["state"] if self.data.state_names else []), *self.own, *hidden])
+        )
         for name in names:
             if name in built_in and name in self.covariates:
                 raise ModelError(
@@ -51,9 +63,10 @@ class Variables:
             if name not in built_in and name not in self.covariates:
                 choices = [*self.covariates, *built_in]
                 near = IN_RMARK[name] if IN_RMARK.get(name) in built_in else name
-                raise ModelError(
-                    f"`{owner}` uses `{name}`, which is not in the data. {suggest(near, choices)}"
+                remedy = (
+                    f"It is built in for {ELSEWHERE[name]}." if name in ELSEWHERE else suggest(near, choices)
                 )
+                raise ModelError(f"`{owner}` uses `{name}`, which is not in the data. {remedy}")
             if self.data.layout == "marray" and name in (*OF_THE_ANIMAL, "first"):
                 raise ModelError(
                     f"`{owner}` uses `{name}`, but an m-array does not say when an animal was marked. "
@@ -166,6 +179,8 @@ class Steps:
                 return (codes[history] if kind == "static" else codes[history, occasion]), values
             by_interval = len(codes) < data.n_occasions
             return np.append(codes, 0)[self.interval if by_interval else occasion], values
+        if name in (CAUGHT, STAY) or (data.session_labels and name in (SESSION, "time", "cohort", "first")):
+            return self._of_census(name)
         if name in ("time", "cohort", "Time", "Cohort"):
             codes = occasion if name.lower() == "time" else data.first[history]
             return codes, _levels(data.labels) if name.islower() else data.times.round(9)
@@ -184,6 +199,28 @@ class Steps:
             return pd.factorize(ages)
         codes, values = pd.factorize(ages, sort=True)
         return codes, _levels(values.astype(int) if (values % 1 == 0).all() else values)
+
+    def _of_census(self, name: str) -> tuple[np.ndarray, Value]:
+        """`time` is the occasion where an animal is seen, and elsewhere the session."""
+        data, history, occasion = self.variables.data, self.history, self.occasion
+        if name == STAY:
+            arrival = (
+                data.static[ARRIVAL].to_numpy(int)[history] if ARRIVAL in data.static else data.first[history]
+            )
+            return pd.factorize((data.times[occasion] - data.times[arrival]).round(9))
+        if name == "time" and np.all(self.at_end):
+            return occasion, _levels(data.labels)
+        sessions = sessions_of(data, closed=not data.session_labels)
+        now, first = sessions.of[occasion], sessions.of[data.first[history]]
+        if name == CAUGHT:
+            captures = data.events == ALIVE
+            before = captures.cumsum(axis=1, dtype=np.int16) - captures
+            holds = before[history, occasion] > before[history, sessions.opening[now]]
+        elif name == "first":
+            holds = now == first
+        else:
+            return first if name == "cohort" else now, _levels(sessions.labels)
+        return holds.view(np.int8), np.array([0.0, 1.0])
 
 
 def _levels(levels: Iterable[object]) -> pd.Categorical:

@@ -59,20 +59,27 @@ def redundant_directions(problem: Problem) -> np.ndarray:
 
     The Hessian at the estimate would not do: it loses an estimate on a boundary, which is estimable.
     """
-    model, random = problem.model, np.random.default_rng(0)
-    z, free = problem.start.copy(), np.flatnonzero(~model.penalised)
-    for predictor in model.predictors.values():
-        count = len(predictor.design.names)
-        size = (0.02 if predictor.parameter.in_process else 0.3) * (
-            0.5 if predictor.link in ("log", "identity") else 1
-        )
-        z[predictor.columns] += size * random.uniform(-1, 1, count) * np.sqrt(3 / max(count, 1))
+    model, z = problem.model, ordinary_point(problem)
+    free = np.flatnonzero(~model.penalised)
     steps = STEP * np.eye(len(z))[free]
     scores = _scores(problem, z, steps)
     # An outcome that never happened puts a rate on a boundary, and must not make it look redundant.
     if _null(scores).size and (other := on_alternative_histories(model)) is not None:
         scores = np.vstack([scores, _scores(Problem(other), z, steps)])
     return np.eye(len(z))[:, free] @ _null(scores)
+
+
+def ordinary_point(problem: Problem) -> np.ndarray:
+    """Near the start, and with nothing special about it."""
+    model, random = problem.model, np.random.default_rng(0)
+    z = problem.start.copy()
+    for predictor in model.predictors.values():
+        count = len(predictor.design.names)
+        size = (0.02 if predictor.parameter.in_process else 0.3) * (
+            0.5 if predictor.link in ("log", "identity") else 1
+        )
+        z[predictor.columns] += size * random.uniform(-1, 1, count) * np.sqrt(3 / max(count, 1))
+    return z
 
 
 def _scores(problem: Problem, z: np.ndarray, steps: np.ndarray) -> np.ndarray:

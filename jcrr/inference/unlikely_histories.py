@@ -29,7 +29,7 @@ NAMED = 3
 
 def doubts(fit: Fit) -> Iterator[str]:
     data = fit.model.data
-    if is_array(data) or not fit.converged:
+    if is_array(data) or fit.model.family.census is not None or not fit.converged:
         return
     every = gaps_of(data)
     suspect = _suspect(data, every)

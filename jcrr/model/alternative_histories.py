@@ -31,6 +31,8 @@ def on_alternative_histories(model: Model) -> Model | None:
         *([] if first_state is None else [first_state + 1]),
     ]
     marked = np.flatnonzero(released(data))
+    if not len(marked):
+        return None
     kinds = marked[distinct([code[marked] for code in codes], len(marked))[1]]
     # Each kind of animal ends at each later occasion, alive or dead, after no, some or all captures between.
     shares = (0.0, 0.5, 1.0) * max(len(data.state_names), 1)

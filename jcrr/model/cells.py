@@ -11,7 +11,7 @@ import pandas as pd
 from jcrr.data.encounters import ALIVE, DEAD
 from jcrr.formulas.expressions import Expression
 from jcrr.formulas.source import Source
-from jcrr.formulas.steps import Steps, Variables
+from jcrr.formulas.steps import STAY, Steps, Variables
 from jcrr.formulas.values import Frame, concatenate, is_factor, take
 from jcrr.model.follow_up import FollowUp
 from jcrr.model.predictor import ALL_CELLS, Hidden, Predictor, crossed, own_values, width_of
@@ -78,6 +78,8 @@ class Cells:
         """
         data = self.variables.data
         last = np.where((data.events == DEAD).any(axis=1), data.n_occasions, data.last)
+        if STAY in self.predictor.mentions and STAY in self.variables.own:
+            last = np.where(data.counts > 0, last, -2)  # the stay of the other copies is only a possibility
         known, unknown = (
             [steps[steps.interval <= last[steps.history]] for steps in parts]
             for parts in (self.known, self.unknown)

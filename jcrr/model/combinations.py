@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from jcrr.data.encounters import Encounters
 from jcrr.errors import ModelError
 from jcrr.formulas.steps import Variables
+from jcrr.model.census import checks
 from jcrr.model.families.family import BoundFamily
 from jcrr.model.parameters import SEE, STAGES
 from jcrr.model.predictor import Predictor
@@ -26,6 +27,9 @@ def check(
             "histories instead."
         )
     _check_names(family, lifelong, declared, data)
+    for each in declared:
+        if family.census is not None:
+            checks.check_variables(family.census, data, each.parameter, each.mentions)
     _check_order(specification, family, lifelong, declared)
     if specification.trinomial is not None:
         _check_trinomial(specification, family, lifelong, declared)

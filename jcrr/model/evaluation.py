@@ -41,12 +41,14 @@ def _total(objective: Objective, z: Array) -> Array:
 
 
 @jax.jit(static_argnames="histories")
-def _sum_pieces(kernel: Any, z: Array, history: Array, piece: Array, histories: int) -> Array:
-    return jax.ops.segment_sum(log_pieces(kernel, z).ravel()[piece], history, histories)
+def _sum_pieces(kernel: Any, z: Array, history: Array, piece: Array, times: Array, histories: int) -> Array:
+    return jax.ops.segment_sum(log_pieces(kernel, z).ravel()[piece] * times, history, histories)
 
 
 def _each(assembly: Assembly, z: Array) -> Array:
-    return _sum_pieces(assembly.kernel, z, *assembly.incidence.coords, len(assembly.weights))
+    return _sum_pieces(
+        assembly.kernel, z, *assembly.incidence.coords, assembly.incidence.data, len(assembly.weights)
+    )
 
 
 def _vector(name: str, given: Any, size: int, each: str) -> Any:

@@ -13,11 +13,11 @@ from jcrr.errors import ModelError
 from jcrr.formulas import linear_design, syntax
 from jcrr.formulas.expressions import Expression
 from jcrr.formulas.steps import Steps, Variables
-from jcrr.formulas.terms import Offset
+from jcrr.formulas.terms import Offset, Penalty
 from jcrr.model.animal_effects import ID, AnimalEffect
 from jcrr.model.cells import Cells
 from jcrr.model.families.family import BoundFamily
-from jcrr.model.parameters import MOVE, SEE, START, Parameter
+from jcrr.model.parameters import ARRIVE, MOVE, SEE, START, Parameter
 from jcrr.model.predictor import Predictor, check_size
 from jcrr.model.processes.lifelong import Lifelong
 from jcrr.model.specification import Specification
@@ -142,6 +142,7 @@ def _where_it_belongs(parameter: Parameter) -> str:
     places = {
         START: "takes its variables from the first capture",
         MOVE: "takes its variables from the start of an interval",
+        ARRIVE: "takes its variables from the start of an interval",
         SEE: "belongs to the sampled occasions after the first",
     }
     return f"`{parameter.name}` {' and '.join(places[stage] for stage in parameter.stages)}"
@@ -176,3 +177,15 @@ def _group(predictor: Predictor, cells: Cells, width: int) -> tuple[tuple[int, .
     for key, group in groups.items():
         check_size(predictor, cells.rows(key)[1], sum(len(terms[at].names) for at in group))
     return tuple(tuple(sorted(group)) for group in groups.values())
+
+
+def penalties(predictors: Mapping[str, Predictor], size: int) -> tuple[Penalty, ...]:
+    """Every term's penalties, with weights over all the coefficients."""
+    found = []
+    for predictor in predictors.values():
+        for term, columns in predictor.design.placed:
+            for penalty in term.penalties:
+                weights = np.zeros(size)
+                weights[predictor.columns][columns] = penalty.weights
+                found.append(replace(penalty, label=f"{predictor.name}[{penalty.label}]", weights=weights))
+    return tuple(found)

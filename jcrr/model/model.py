@@ -14,10 +14,12 @@ from jaxtyping import Array
 from jcrr.data.encounters import Encounters
 from jcrr.errors import JcrrWarning
 from jcrr.formulas.steps import Variables
-from jcrr.formulas.terms import Penalty
 from jcrr.formulas.values import Value
 from jcrr.model import combinations, evaluation, learning, programs, quadrature, scaling, starting_values
 from jcrr.model.cells import Cells
+from jcrr.model.census import ghosts
+from jcrr.model.census.packing import conditioned
+from jcrr.model.census.windows import windows
 from jcrr.model.copies import Copies, copies_of
 from jcrr.model.families.family import BoundFamily
 from jcrr.model.families.user import Family
@@ -29,11 +31,11 @@ from jcrr.model.packing.chunk import Packer
 from jcrr.model.packing.chunking import USUAL_GRID, split_histories
 from jcrr.model.packing.mixed import mix
 from jcrr.model.packing.padding import round_up
-from jcrr.model.parameters import STAGES
+from jcrr.model.parameters import SEE, STAGES
 from jcrr.model.predictor import Predictor
 from jcrr.model.processes.base import AnyProcess
 from jcrr.model.processes.lifelong import USUAL_NODES, Lifelong, LifelongProcess
-from jcrr.model.specification import Specification, specify, stated
+from jcrr.model.specification import Specification, described, needs_plain, specify
 from jcrr.model.unobserved import Covariate, Unobserved, find_unobserved
 
 HIDDEN_STARTS = 10
@@ -47,6 +49,9 @@ class Model:
     picks links, as in `{"phi": "hazard"}`. `fix` fixes cells, as in `{"p": {"time == 1983": 0}}`.
     `form="plain"` computes the same likelihood by the plain recursion, which is slower. With a `family` of
     your own, each of its parameters is a keyword that takes a formula or a number.
+
+    These count the animals too, for `jcrr.abundance`: `closed=True`; arrivals by their odds `entry` or by
+    recruits per head `f`; and data with sessions, which get the robust design.
     """
 
     def __init__(
@@ -62,12 +67,18 @@ class Model:
         fix: Mapping[str, Mapping[str, float]] | None = None,
         form: str = "fast",
         family: Family | None = None,
+        closed: bool = False,
+        entry: str | float | None = None,
+        f: str | float | None = None,
         **parameters: str | float | None,
     ) -> None:
-        usual = {"phi": phi, "p": p, "r": r, "psi": psi}
+        usual = {"phi": phi, "p": p, "r": r, "psi": psi, "entry": entry, "f": f}
         given = {name: value for name, value in usual.items() if value is not None} | parameters
         self._build(
-            data, *specify(data, given, family=family, process=process, link=link, fix=fix, form=form)
+            data,
+            *specify(
+                data, given, family=family, process=process, link=link, fix=fix, form=form, closed=closed
+            ),
         )
 
     def _build(self, data: Encounters, specification: Specification, family: BoundFamily) -> None:
@@ -80,10 +91,11 @@ class Model:
         self.lifelong = (*classes, *effects)
         self.nodes = USUAL_NODES if any(not each.levels for each in self.lifelong) else None
         combinations.check(specification, family, self.lifelong, declared, data)
+        self.mentions = frozenset(name for each in declared for name in each.mentions)
         self.variables, self.unobserved = self._viewed(data)
         learning.check_variables(declared, family, self.variables)
         self.lifelong = tuple(replace(each, jumps=jumps_along(each.name, declared)) for each in self.lifelong)
-        self._is_plain = _needs_plain(specification, family, declared)
+        self._is_plain = needs_plain(specification, family, declared)
         self.follow_ups = self._follow(self.variables, self.unobserved, declared, [])
         cells = {each.name: Cells.of(each, self.follow_ups, self.unobserved) for each in declared}
         self.predictors = learning.learn(
@@ -92,7 +104,7 @@ class Model:
         self.parameter_names = tuple(
             f"{each.name}[{name}]" for each in self.predictors.values() for name in each.design.names
         )
-        self.penalties = _penalties(self.predictors, len(self.parameter_names))
+        self.penalties = learning.penalties(self.predictors, len(self.parameter_names))
         typical = {
             name: scaling.typical_rows(each, cells[name].free(), [x.name for x in classes if x.is_label])
             for name, each in self.predictors.items()
@@ -153,6 +165,11 @@ class Model:
         return any(penalty.random for penalty in self.penalties)
 
     @property
+    def has_copies(self) -> bool:
+        """The likelihood follows copies of the histories, and not the histories themselves."""
+        return bool(self.lifelong) or self.family.census is not None
+
+    @property
     def open_labels(self) -> list[str]:
         return [penalty.label for penalty in self.penalties if penalty.sp is None]
 
@@ -163,9 +180,10 @@ class Model:
     def cells(self, name: str) -> Cells:
         return Cells.of(self.predictors[name], self.follow_ups, self.unobserved)
 
-    def example(self, name: str) -> Value:
-        """No values of a variable, in its own type: a factor still has its levels."""
-        return self.follow_ups[0].steps[np.zeros(0, int)].frame([name])[name]
+    def example(self, name: str, rate: str | None = None) -> Value:
+        """No values of a variable, in its own type: a factor still has its levels, as `rate` sees them."""
+        at_end = rate is not None and self.predictors[rate].parameter.stages == (SEE,)
+        return replace(self.follow_ups[0].steps[np.zeros(0, int)], at_end=at_end).frame([name])[name]
 
     @property
     def points(self) -> int:
@@ -192,7 +210,7 @@ class Model:
         state = vars(other)
         state.update(vars(self))
         state["specification"] = replace(self.specification, form=form or self.specification.form)
-        state["_is_plain"] = _needs_plain(other.specification, self.family, list(self.predictors.values()))
+        state["_is_plain"] = needs_plain(other.specification, self.family, list(self.predictors.values()))
         state.update(grid=self.grid if grid is None else grid, nodes=nodes or self.nodes)
         if data is not None:
             variables, unobserved = self._viewed(data)
@@ -205,9 +223,9 @@ class Model:
         return other
 
     def integrated(self) -> tuple[Copies, Unobserved | None, list[FollowUp]]:
-        """With lifelong values, the copies over which the likelihood sums."""
+        """The copies over which the likelihood sums."""
         width = (1 if self.grid is None else len(self.grid)) * sum(self.family.alive) if self._is_plain else 1
-        copies = copies_of(self.data, self.lifelong, self.nodes or USUAL_NODES, width)
+        copies = self._copied(self.data, self.nodes or USUAL_NODES, width)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", JcrrWarning)  # they were raised for the same data before
             unobserved = find_unobserved(copies.data, self.family, self.specification.process)
@@ -225,10 +243,16 @@ class Model:
             self._is_plain and self.specification.form != "plain" and isinstance(self.unobserved, Covariate)
         )
 
+    def _copied(self, data: Encounters, nodes: int | None, width: int = 1) -> Copies:
+        if (census := self.family.census) is not None:
+            return ghosts.copied(data, census, self.lifelong, self.mentions, nodes)
+        return copies_of(data, self.lifelong, nodes, width)
+
     def _viewed(self, data: Encounters) -> tuple[Variables, Unobserved | None]:
         """What formulas learn from. With lifelong values, a history has a row for each example of them."""
-        seen = copies_of(data, self.lifelong, None).data if self.lifelong else data
-        return Variables(seen), find_unobserved(seen, self.family, self.specification.process)
+        seen = self._copied(data, None).data if self.has_copies else data
+        own = () if self.family.census is None else self.family.census.variables
+        return Variables(seen, own), find_unobserved(seen, self.family, self.specification.process)
 
     def _in_order(self, theta: Any) -> Any:
         """A named series is matched by its names."""
@@ -244,6 +268,8 @@ class Model:
         together: np.ndarray | None = None,
     ) -> list[FollowUp]:
         """`known` are follow-ups of the same data, which serve again if there are as many chunks."""
+        if self.family.census is not None:
+            return windows(variables, self.family.census, together)
         points = 0 if self.grid is None else len(self.grid)
         chunks = split_histories(
             variables, self.family, predictors, unobserved, self._is_plain, self._is_joint, points, together
@@ -261,15 +287,20 @@ class Model:
         pieces = programs.pieces(self.assembly.kernel, self.assembly.pad_point(z))
         refuse_impossible(self.data, self.family, self.assembly.incidence @ pieces.ravel())
 
-    def _assemble(self) -> Assembly:
+    @property
+    def packer(self) -> Packer:
         is_small = self.unobserved is None and len(self.follow_ups) == 1 and not self.lifelong
         has_offset = any(each.design.offsets for each in self.predictors.values())
         size = round_up(len(self.basis) + has_offset, 32 if is_small and not self._is_plain else 8)
-        packer = Packer(self.family, self.predictors, self.basis, size, self.unobserved, self.grid)
-        if not self.lifelong:
-            return assemble(packer, self.follow_ups, self._is_plain, self._is_joint)
+        return Packer(self.family, self.predictors, self.basis, size, self.unobserved, self.grid)
+
+    def _assemble(self) -> Assembly:
+        if not self.has_copies:
+            return assemble(self.packer, self.follow_ups, self._is_plain, self._is_joint)
         copies, unobserved, follow_ups = self.integrated()
-        packer = replace(packer, unobserved=unobserved)
+        packer = replace(self.packer, unobserved=unobserved)
+        if isinstance(copies, ghosts.Haunted):
+            return conditioned(packer, follow_ups, copies, self.lifelong, self.data.counts)
         inner = assemble(packer, follow_ups, self._is_plain, self._is_joint)
         return mix(inner, packer, follow_ups, copies, self.lifelong, self.data.counts)
 
@@ -288,29 +319,10 @@ class Model:
 
     def describe(self) -> list[str]:
         """A line for each rate and each parameter of the process."""
-        lines = []
-        for name, each in self.predictors.items():
-            if not self.family.is_shown(name, each.formula):
-                continue
-            named = each.parameter.link_name or (each.link if each.is_probability else "logit")
-            link = [f"{named} link"] * (named != "logit")
-            notes = [*link, *(f"{value:g} where {condition.text}" for condition, value in each.fixes)]
-            lines.append(stated(name, each.formula) + (f"  ({'; '.join(notes)})" if notes else ""))
-        return lines
+        return [described(x) for name, x in self.predictors.items() if self.family.is_shown(name, x.formula)]
 
     def __repr__(self) -> str:
         return f"<jcrr.Model with {len(self.parameter_names)} coefficients: {'; '.join(self.describe())}>"
-
-
-def _needs_plain(specification: Specification, family: BoundFamily, predictors: list[Predictor]) -> bool:
-    """The segment kernel has states or a covariate, and steps whose mean is linear in that covariate."""
-    if specification.form == "plain" or family.fast_rates is None:
-        return True
-    if (process := specification.process) is None:
-        return False
-    return bool(family.axes) or any(
-        process.name in each.mentions for each in predictors if each.parameter.in_process
-    )
 
 
 def model_of(data: Encounters, specification: Specification, family: BoundFamily) -> Model:
@@ -318,17 +330,3 @@ def model_of(data: Encounters, specification: Specification, family: BoundFamily
     model = object.__new__(Model)
     model._build(data, specification, family)
     return model
-
-
-def _penalties(predictors: Mapping[str, Predictor], size: int) -> tuple[Penalty, ...]:
-    """Every term's penalties, with weights over all the coefficients."""
-    penalties = []
-    for predictor in predictors.values():
-        for term, columns in predictor.design.placed:
-            for penalty in term.penalties:
-                weights = np.zeros(size)
-                weights[predictor.columns][columns] = penalty.weights
-                penalties.append(
-                    replace(penalty, label=f"{predictor.name}[{penalty.label}]", weights=weights)
-                )
-    return tuple(penalties)

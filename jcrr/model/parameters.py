@@ -10,6 +10,8 @@ from jcrr.formulas.values import Frame
 
 START, MOVE, SEE = STAGES = "start", "move", "see"
 """A family's three functions. They take variables from the first capture, an interval's start and its end."""
+ARRIVE = "arrive"
+"""The stage of a parameter that says when animals arrive. Its variables come from an interval's start."""
 
 Axes = tuple[tuple[str, tuple[Any, ...]], ...]
 """Hidden variables with their levels. One whose levels are floats is a number, and any other a factor."""

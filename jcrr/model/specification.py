@@ -1,7 +1,7 @@
 """What the user asked for, checked against the data and with the defaults filled in."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from types import MappingProxyType
 from typing import Any
@@ -11,13 +11,14 @@ import numpy as np
 from jcrr.data.encounters import Encounters
 from jcrr.errors import ModelError, suggest
 from jcrr.formulas.steps import Variables
+from jcrr.model.census import checks
 from jcrr.model.families.family import BoundFamily
 from jcrr.model.families.registry import family_for
 from jcrr.model.families.trials import tried
 from jcrr.model.families.user import Family
 from jcrr.model.links import RATE_LINKS
 from jcrr.model.parameters import Parameter
-from jcrr.model.predictor import INFORMATIVE_CELLS
+from jcrr.model.predictor import INFORMATIVE_CELLS, Predictor
 from jcrr.model.processes.base import AnyProcess
 from jcrr.model.processes.emigration import Emigration
 from jcrr.model.processes.lifelong import LifelongProcess
@@ -28,7 +29,7 @@ from jcrr.model.processes.trinomial import Trinomial
 FORMS = ("fast", "plain")
 
 
-OPTIONS = ("family", "process", "link", "fix", "form")
+OPTIONS = ("family", "process", "link", "fix", "form", "closed")
 RANGES = {"real": (-np.inf, np.inf, "a finite number"), "positive": (0.0, np.inf, "a number of at least 0")}
 PROBABILITY = (0.0, 1.0, "a number from 0 to 1")
 
@@ -44,6 +45,7 @@ class Specification:
     family: Family | None = None
     """The user's own."""
     knots_from: str = INFORMATIVE_CELLS
+    closed: bool = field(default=False, metadata={"added": True})
 
     @property
     def process(self) -> Process | None:
@@ -59,11 +61,12 @@ class Specification:
         fix = {rate: dict(cells) for rate, cells in self.fix.items()}
         process = list(self.processes) if len(self.processes) > 1 else next(iter(self.processes), None)
         options = {"process": process, "link": dict(self.link), "fix": fix, "form": self.form}
-        return {**self.rates, **options, **({} if self.family is None else {"family": self.family})}
+        closed = {"closed": True} if self.closed else {}
+        return {**self.rates, **options, **closed, **({} if self.family is None else {"family": self.family})}
 
     def __reduce__(self) -> tuple[Any, ...]:
         fix = self.arguments()["fix"]
-        rest = self.form, self.family, self.knots_from
+        rest = self.form, self.family, self.knots_from, self.closed
         return _freeze, (dict(self.rates), self.processes, dict(self.link), fix, *rest)
 
 
@@ -75,15 +78,28 @@ def _freeze(rates: dict, processes: tuple, link: dict, fix: dict, *rest: Any) ->
 
 
 def specify(
-    data: Encounters, given: dict[str, Any], *, family: Any, process: Any, link: Any, fix: Any, form: Any
+    data: Encounters,
+    given: dict[str, Any],
+    *,
+    family: Any,
+    process: Any,
+    link: Any,
+    fix: Any,
+    form: Any,
+    closed: Any = False,
 ) -> tuple[Specification, BoundFamily]:
     if not isinstance(data, Encounters):
         raise ModelError(f"A model takes data from `jcrr.read`, not `{type(data).__name__}`.")
-    if not data.n_releases:
+    if not isinstance(closed, bool | np.bool_):
+        raise ModelError(f"`closed` must be True or False, not {closed!r}.")
+    if not data.n_releases and not closed:
         raise ModelError(
             "No animal was released before the last occasion, so the data say nothing of survival."
         )
-    plain = family_for(data, family, given, link)
+    plain = family_for(data, family, given, link, bool(closed))
+    if plain.census is not None:
+        checks.check_data(plain.census, data)
+        checks.check_processes(plain.census, listed(process))
     bound, processes = joined(plain, listed(process), data)
     lifelong = [
         part
@@ -116,7 +132,7 @@ def specify(
         for name, x in rates.items()
     }
     bound = joined(tried(plain, Variables(data), fixed), processes, data)[0]
-    return _freeze(rates, processes, links, fixes, form, family), bound
+    return _freeze(rates, processes, links, fixes, form, family, INFORMATIVE_CELLS, bool(closed)), bound
 
 
 def _rate(parameter: Parameter, value: Any) -> str | float:
@@ -201,3 +217,22 @@ def stated(name: str, formula: Any) -> str:
     if isinstance(formula, str):
         return f"{name} ~ {formula.strip().removeprefix('~').strip()}"
     return f"{name} = {formula:g}" if isinstance(formula, Real) else f"{name} = {formula}"
+
+
+def described(predictor: Predictor) -> str:
+    """As `stated`, with its link and its fixed cells."""
+    named = predictor.parameter.link_name or (predictor.link if predictor.is_probability else "logit")
+    link = [f"{named} link"] * (named != "logit")
+    notes = [*link, *(f"{value:g} where {condition.text}" for condition, value in predictor.fixes)]
+    return stated(predictor.name, predictor.formula) + (f"  ({'; '.join(notes)})" if notes else "")
+
+
+def needs_plain(specification: Specification, family: BoundFamily, predictors: list[Predictor]) -> bool:
+    """The segment kernel has states or a covariate, and steps whose mean is linear in that covariate."""
+    if specification.form == "plain" or family.fast_rates is None:
+        return True
+    if (process := specification.process) is None:
+        return False
+    return bool(family.axes) or any(
+        process.name in each.mentions for each in predictors if each.parameter.in_process
+    )

@@ -59,7 +59,7 @@ def given_cells(
             raise ModelError(
                 f"`newdata` has no `{name}` in row {int(column.isna().argmax()) + 1}. Fill it in."
             )
-        like = own[name] if name in own else model.example(name)
+        like = own[name] if name in own else model.example(name, predictor.name)
         if name in ("Time", "Cohort") and _are_labels(column, model):
             warn(f"`{name}` counts time from 0 at the first occasion, but `newdata` seems to give labels.")
         frame[name] = _convert(name, column, like, name in only_random - set(predictor.fix_variables))

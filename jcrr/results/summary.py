@@ -30,11 +30,12 @@ def heading(model: Model) -> list[str]:
     ]
     lines += [f"  {line}" for line in model.describe()]
     lines += [f"  {each.in_words()}" for each in model.specification.processes]
+    lines += model.family.census.in_words(data) if model.family.census else []
     if varying := [name for name, each in model.predictors.items() if each.animal_effect]:
         lines.append(
             f'{", ".join(varying)}: for a typical animal. Predict at {{"id": "mean"}} for the mean of all.'
         )
-    if (data.intervals != 1).any():
+    if not np.isin(data.intervals, (0, 1)).all():
         unit = data.time_unit.removesuffix("s") or "unit of time"
         for each in model.family.parameters:
             if each.compounds:

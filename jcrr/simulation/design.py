@@ -14,6 +14,7 @@ from jcrr.data.options import several
 from jcrr.errors import ModelError, suggest
 from jcrr.formulas.steps import Variables
 from jcrr.model import animal_effects
+from jcrr.model.census import checks
 from jcrr.model.families.family import ONLY_EVENT, RECOVERY_EVENT, UNSEEN_EVENT, BoundFamily
 from jcrr.model.families.registry import family_for
 from jcrr.model.families.trials import tried
@@ -25,6 +26,7 @@ from jcrr.model.processes.process import Process
 from jcrr.model.processes.registry import joined, listed, of_kind
 from jcrr.model.processes.trait import Trait
 from jcrr.model.processes.trinomial import Trinomial
+from jcrr.simulation import design_census
 from jcrr.simulation.design_processes import (
     covariate_rates,
     lifelong_rates,
@@ -40,6 +42,7 @@ from jcrr.simulation.releases import marked_animals
 NEVER = float("0")  # an object of its own, which tells a `p` or an `r` that was left out from a given 0
 RATES = {"phi": None, "p": NEVER, "r": NEVER, "psi": None}
 """The keywords of the built-in rates, with the values that leave them out."""
+ADDED_LATER = ("entry", "f")  # which a family of your own may have among its parameters
 ADDED = {"added": True}  # a stored study ignores such a field while it has its default
 
 
@@ -72,9 +75,12 @@ class Design:
 
     With a `family` of your own, each of its parameters is a keyword, and `states` are the events with which
     animals are first caught.
+
+    In place of `releases`, `population` states all the animals that are ever there, seen or not. It is
+    `closed`, or has `phi` and arrives by `entry` (the odds, against being there at the start) or by `f`.
     """
 
-    releases: Any
+    releases: Any = None
     _: KW_ONLY
     phi: Any = None
     p: Any = NEVER
@@ -111,6 +117,14 @@ class Design:
     family: Family | None = field(default=None, metadata=ADDED)
     parameters: Mapping[str, Any] | None = field(default=None, metadata=ADDED)
     """The family's, or `delta` and `pi` where states are unknown. Each can be a keyword instead."""
+    population: Any = field(default=None, metadata=ADDED)
+    """The number of animals, in each group if there are groups."""
+    n_occasions: int | None = field(default=None, metadata=ADDED)
+    sessions: Sequence[int] | None = field(default=None, metadata=ADDED)
+    """For a robust design, the occasions in each session, in place of `n_occasions`."""
+    closed: bool = field(default=False, metadata=ADDED)
+    entry: Any = field(default=None, metadata=ADDED)
+    f: Any = field(default=None, metadata=ADDED)
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -123,28 +137,37 @@ class Design:
 def population_from(design: Design, rng: np.random.Generator) -> tuple[Population, dict[str, np.ndarray]]:
     """With its covariates drawn, and the random effects that were drawn for it."""
     data, axes = marked_animals(design, _first_events(design), rng)
-    data, family, given = (_built_in if design.family is None else _users)(design, data)
+    usual = _built_in if design.family is None else _users
+    data, family, given = (usual if design.population is None else design_census.family_of)(design, data)
     if design.family is not None:
         axes = {name: size for name, size in axes.items() if name != "state"}
     processes, intervals = listed(design.process), data.n_occasions - 1
     if (trinomial := of_kind(processes, Trinomial)) is not None:
         raise trinomial.refusal("simulate it")
+    if (census := family.census) is not None:
+        checks.check_processes(census, processes)
     data = with_traits(data, processes)
     family, processes = joined(family, processes, data)
     lifelong = to_be_drawn(data, processes)
-    variables = variables_with(data, lifelong)
-    rates = {
-        each.name: rate_from(each, given[each.name], variables, axes)
-        if each.name in given
-        else true_rate(each, each.formula, variables, axes)
-        for each in family.parameters
-    }
+    variables = Variables(variables_with(data, lifelong).data, census.variables if census else ())
+    rates = {}
+    for each in family.parameters:
+        value = given.get(each.name, each.formula)
+        if census is not None:
+            rates[each.name] = design_census.census_rate(census, each, value, variables, axes)
+        else:
+            rates[each.name] = (rate_from if each.name in given else true_rate)(each, value, variables, axes)
     rates |= lifelong_rates(lifelong, variables, axes)
     effects = {
-        name: sd * rng.standard_normal(intervals)
+        name: sd
+        * rng.standard_normal(
+            design_census.times_of(census, rates[name].parameter, data) if census else intervals
+        )
         for name, sd in _sds("time_sd", design.time_sd, family).items()
     }
-    rates |= {name: with_time_effects(rates[name], effect) for name, effect in effects.items()}
+    rates |= {
+        name: with_time_effects(rates[name], effect, data.n_occasions) for name, effect in effects.items()
+    }
     for name, sd in _sds("id_sd", design.id_sd, family).items():
         lifelong.append(Lifelong(animal_effects.variable_of(name)))
         rates[name] = with_effects(rates[name], lifelong[-1].name, partial(np.multiply, sd))
@@ -161,14 +184,14 @@ def population_from(design: Design, rng: np.random.Generator) -> tuple[Populatio
         rates |= covariate_rates(process, design.initial_sd, family, variables, axes)
     elif design.initial_sd is not None or (recorded.min() < 1 and not traits):
         raise ModelError("`initial_sd` and `recorded` describe the covariate of a `process`. Give one.")
-    removal = spread("removal", numbers("removal", design.removal, "logit"), {}, intervals)
+    removal = spread("removal", numbers("removal", design.removal, "logit"), {}, intervals + bool(census))
     population = Population(
         data=data,
         family=family,
         rates=rates,
         process=process,
         grid=None,
-        removal=np.append(0.0, removal),
+        removal=removal if census else np.append(0.0, removal),
         recording=np.full(data.n_occasions, later),
         first_recorded=rng.random(len(data.counts)) < at_first,
         lifelong=tuple(lifelong),
@@ -245,6 +268,7 @@ def _users(design: Design, data: Encounters) -> tuple[Encounters, BoundFamily, d
     given = {
         name: value for name, value in given.items() if name in names or callable(value) or np.any(value)
     }
+    given |= {name: value for name in ADDED_LATER if (value := getattr(design, name)) is not None}
     given |= mapping("parameters", design.parameters, '{"lose": -2}')
     for name in given:
         if name not in names:

@@ -17,6 +17,7 @@ from jcrr.simulation.rates import Rate
 RANGES: dict[str, tuple[str, Callable[[np.ndarray], np.ndarray]]] = {
     "logit": ("from 0 to 1", lambda x: (x >= 0) & (x <= 1)),
     "positive": ("above 0", lambda x: (x > 0) & (x < np.inf)),
+    "at least 0": ("at least 0", lambda x: (x >= 0) & (x < np.inf)),
     "real": ("finite", np.isfinite),
 }
 Axes = Mapping[str, int]
@@ -65,12 +66,12 @@ def rate_from(parameter: Parameter, given: Any, variables: Variables, axes: Axes
             raise ModelError(
                 f"`{name}` needs {count} shares that add up to 1, or one number for each after the first."
             )
-        rate = Rate(parameter, moves, partial(_index, np.broadcast_to(shares, count), moves))
+        rate = Rate(parameter, moves, partial(indexed, np.broadcast_to(shares, count), moves))
     elif moves:
         matrices = _matrices(
             parameter, numbers(name, given, link), data.n_occasions - 1, len(data.state_names)
         )
-        rate = Rate(parameter, ("time", *moves), partial(_index, matrices, ("time", *moves)))
+        rate = Rate(parameter, ("time", *moves), partial(indexed, matrices, ("time", *moves)))
     else:
         array = numbers(name, given, link)
         at_end = parameter.stages == (SEE,)
@@ -81,13 +82,17 @@ def rate_from(parameter: Parameter, given: Any, variables: Variables, axes: Axes
             name, array, axes, data.n_occasions - 1 + by_occasion, "occasion" if by_occasion else "interval"
         )
         array = np.insert(array, 0, 0.0, axis=-1) if at_end else array
-        rate = Rate(parameter, (*axes, "time"), partial(_index, array, (*axes, "time")))
+        rate = Rate(parameter, (*axes, "time"), partial(indexed, array, (*axes, "time")))
     return rate._replace(at=partial(_with_reference, parameter, rate.at)) if parameter.among else rate
 
 
-def with_time_effects(rate: Rate, effects: np.ndarray) -> Rate:
-    """Add an effect for each interval, on the logit scale."""
-    by_time = np.insert(effects, 0, 0.0) if rate.parameter.stages == (SEE,) else np.append(effects, 0.0)
+def with_time_effects(rate: Rate, effects: np.ndarray, occasions: int) -> Rate:
+    """Add an effect for each interval, or each occasion that the rate has, on the logit scale."""
+    by_time = (
+        np.pad(effects, (occasions - len(effects), 0))
+        if rate.parameter.stages == (SEE,)
+        else np.append(effects, 0.0)
+    )
     return with_effects(rate, "time", lambda time: by_time[time.codes])
 
 
@@ -140,7 +145,7 @@ def _call(
     return values
 
 
-def _index(array: np.ndarray, names: tuple[str, ...], frame: Frame, size: int) -> np.ndarray:
+def indexed(array: np.ndarray, names: tuple[str, ...], frame: Frame, size: int) -> np.ndarray:
     return array[tuple(frame[name].codes for name in names)]
 
 

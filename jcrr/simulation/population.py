@@ -11,6 +11,7 @@ from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.data.rows import is_array, released, removed_at_marking
 from jcrr.formulas.steps import Variables
 from jcrr.formulas.values import distinct
+from jcrr.model.census.ghosts import as_ghosts
 from jcrr.model.families.family import ONLY_EVENT, UNKNOWN_EVENT, BoundFamily
 from jcrr.model.links import LINKS
 from jcrr.model.model import Model
@@ -18,6 +19,7 @@ from jcrr.model.parameters import MOVE, STAGES, START
 from jcrr.model.predictor import Hidden, own_values, width_of
 from jcrr.model.processes.lifelong import Lifelong
 from jcrr.model.processes.process import Process
+from jcrr.model.tallies import tallies_of
 from jcrr.simulation.lookup import Lookup
 from jcrr.simulation.rates import Rate, as_rate, rates_of
 
@@ -43,6 +45,8 @@ class Population:
     nodes: int | None = None
     unrecorded: Mapping[str, np.ndarray] = field(default_factory=dict)
     """For a trait, bool [history]: the data will lack it."""
+    stands_for: np.ndarray | None = None
+    """[history]: in a census, the animals, seen or not, for each one that has this history."""
 
     @cached_property
     def variables(self) -> Variables:
@@ -153,7 +157,9 @@ def population_of(model: Model, theta: np.ndarray, data: Encounters | None = Non
     process = model.specification.process
     occasions = np.arange(data.n_occasions)
     every = np.arange(len(data.counts))
-    recaptured = (data.events == ALIVE) & (occasions > data.first[:, None])
+    recaptured = (data.events == ALIVE) & (
+        (occasions > data.first[:, None]) | (model.family.census is not None)
+    )
     recorded = np.ones_like(recaptured) if process is None else ~np.isnan(data.varying[process.name])
 
     def share(marked: np.ndarray, otherwise: float) -> np.ndarray:
@@ -164,7 +170,7 @@ def population_of(model: Model, theta: np.ndarray, data: Encounters | None = Non
 
     # Each row of an m-array is one release, which ends at the next recapture.
     removal = share(data.removed[:, None] & (occasions == data.last[:, None]), data.layout == "marray")
-    return Population(
+    population = Population(
         data=with_every_event(_carried_forward(data, model), model.family),
         family=model.family,
         rates=rates_of(model, theta),
@@ -178,6 +184,11 @@ def population_of(model: Model, theta: np.ndarray, data: Encounters | None = Non
         nodes=model.nodes,
         unrecorded={x.name: data.static[x.name].isna().to_numpy() for x in model.lifelong if x.is_recorded},
     )
+    if (census := model.family.census) is None:
+        return population
+    tallies = tallies_of(model if data is model.data else model.remade(data=data))
+    seen = np.maximum(tallies.at(model.unscaling @ theta).seen, 1e-100)[tallies.ghost]
+    return replace(population, data=as_ghosts(population.data, census), stands_for=1 / seen)
 
 
 def with_every_event(data: Encounters, family: BoundFamily) -> Encounters:

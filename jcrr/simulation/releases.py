@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from jcrr.data.notes import Notes
 from jcrr.data.options import Options, several
 from jcrr.data.reading.covariates import check_names
 from jcrr.data.reading.environment import read_environment
+from jcrr.data.reading.sessions import in_sessions
 from jcrr.data.reading.timeline import settle
 from jcrr.errors import ModelError, suggest, warn
 from jcrr.model.processes.process import Process
@@ -26,10 +28,13 @@ def marked_animals(
     design: Any, states: tuple[str, ...], rng: np.random.Generator
 ) -> tuple[Encounters, dict[str, int]]:
     """Each animal at its first capture, in order of group, state and occasion; then the axes of arrays."""
-    options = Options(groups=design.groups, start=design.start, intervals=design.intervals)
+    options = Options(
+        groups=design.groups, start=design.start, intervals=design.intervals, sessions=design.sessions
+    )
     axes = {name: len(levels) for name, levels in options.groups.items()}
     axes |= {"state": len(states)} if states else {}
-    releases = _releases(design.releases, axes)
+    is_whole = _is_whole(design, options)
+    releases = _releases(_everyone(design, options, axes) if is_whole else design.releases, axes)
     occasions, size = releases.shape[-1], int(releases.sum())
     *levels, first = np.unravel_index(np.repeat(np.arange(releases.size), releases.ravel()), releases.shape)
     timeline = settle(occasions, None, options)
@@ -39,7 +44,7 @@ def marked_animals(
             f"`unsampled` has {stray[0]!r}, which is no occasion. {suggest(stray[0], timeline.labels)}"
         )
     unsampled = np.array([label in several(design.unsampled) for label in timeline.labels])
-    if unsampled[first].any():
+    if unsampled[first].any() and not is_whole:
         label = timeline.labels[first[unsampled[first].argmax()]]
         raise ModelError(f"Animals are marked at {label}, which is `unsampled`. Release 0 then.")
 
@@ -70,7 +75,43 @@ def marked_animals(
         states=np.where(marked, levels[-1][:, None], -1).astype(np.int8) if states else None,
         state_names=states,
     )
+    data = in_sessions(data, options, Notes()) if options.has_sessions else data
     return _with_environment(data, design.occasions, options), axes
+
+
+def _is_whole(design: Any, options: Options) -> bool:
+    if (design.releases is None) == (design.population is None):
+        raise ModelError("A design needs either the `releases` at each occasion, or a whole `population`.")
+    for name in (
+        ("n_occasions", "sessions", *("entry", "f") * (design.family is None))
+        if design.population is None
+        else ()
+    ):
+        if getattr(design, name) is not None or design.closed or options.has_sessions:
+            raise ModelError(
+                "`closed`, `entry`, `f`, `n_occasions` and sessions describe a whole `population`. Give that "
+                "in place of `releases`."
+            )
+    return design.population is not None
+
+
+def _everyone(design: Any, options: Options, axes: dict[str, int]) -> np.ndarray:
+    """A whole population, as if it were released at the first occasion."""
+    occasions = sum(options.sessions) if isinstance(options.sessions, tuple) else design.n_occasions
+    if (
+        not isinstance(occasions, Integral)
+        or not 2 <= int(occasions) <= limits.OCCASIONS
+        or design.n_occasions not in (None, occasions)
+    ):
+        raise ModelError(
+            f"A `population` needs `n_occasions`, from 2 to {limits.OCCASIONS:,}, or else the `sessions`."
+        )
+    sizes, shape = numbers("population", design.population), tuple(axes.values())
+    if sizes.shape not in ((), shape) or (sizes < 1).any() or (sizes % 1).any():
+        raise ModelError(
+            "`population` is a whole number of animals, which with `groups` is that of each group."
+        )
+    return np.broadcast_to(sizes, shape)[..., None] * (np.arange(int(occasions)) == 0)
 
 
 def _releases(given: Any, axes: dict[str, int]) -> np.ndarray:

@@ -99,7 +99,9 @@ class Resampler:
 
     @cached_property
     def _cohorts(self) -> list[np.ndarray]:
-        return Variables(self.fit.model.data).cohorts()
+        model = self.fit.model
+        # In a census, when an animal was first caught is as much a matter of chance as the rest.
+        return [np.arange(len(model.data.counts))] if model.family.census else Variables(model.data).cohorts()
 
 
 def generator(seed: int, number: int) -> np.random.Generator:

@@ -1,53 +1,27 @@
 """The simulator: all the marked animals live, move, die and are met, an interval at a time."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from jcrr import limits
 from jcrr.data.encounters import ALIVE, DEAD, UNSEEN, Encounters
 from jcrr.data.rows import removed_at_marking, with_histories
 from jcrr.errors import ModelError
 from jcrr.formulas.values import distinct
 from jcrr.model.families.family import RECOVERY_EVENT, UNSEEN_EVENT
 from jcrr.model.parameters import MOVE, SEE, START
-from jcrr.simulation import lifelong_values
+from jcrr.simulation import lifelong_values, whole_population
 from jcrr.simulation.chances import Animals, chances
 from jcrr.simulation.population import Population
+from jcrr.simulation.truth import Truth, check_size
 
-
-@dataclass(frozen=True, eq=False)
-class Truth:
-    """What the simulated data hide. The arrays have a row for each animal and a column for each occasion."""
-
-    history: np.ndarray
-    """Each animal's row in the data."""
-    alive: np.ndarray
-    """False before marking, and after death or removal."""
-    states: np.ndarray | None
-    """A position in the data's `state_names`, or in your own family's `states`, while alive; else -1."""
-    values: np.ndarray | None
-    """The process's covariate while alive, else NaN."""
-    theta: np.ndarray | None = None
-    """From a fit or a posterior: the coefficients that were used."""
-    effects: Mapping[str, np.ndarray] = field(default_factory=dict)
-    """From a design: each rate's random effect in each interval, on the logit scale."""
-    hidden: Mapping[str, np.ndarray] = field(default_factory=dict)
-    """Each animal's `mixture`, trait or standardised effect, such as `p.effect`; and `away` at each occasion.
-    """
-
-
-def check_size(animals: int, occasions: int) -> None:
-    if animals * occasions > limits.HISTORY_CELLS:
-        raise ModelError(
-            f"{animals:,} animals on {occasions:,} occasions are too many to simulate: the limit on their "
-            f"product is {limits.HISTORY_CELLS:,}. Simulate fewer animals."
-        )
+__all__ = ["Truth", "check_size", "live"]
 
 
 def live(population: Population, rng: np.random.Generator) -> tuple[Encounters, Truth]:
     check_size(int(population.data.counts.sum()), population.data.n_occasions)
+    if population.family.census is not None:
+        return whole_population.live(population, population.family.census, rng)
     if not (population.lifelong or population.unrecorded):
         return _live(population, rng)
     known, rows = lifelong_values.drawn(population, rng)

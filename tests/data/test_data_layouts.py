@@ -187,7 +187,7 @@ def test_empty_histories_are_left_out_aloud():
         ("101 1;", {"coding": "ld"}, "odd"),
         ("101 1;", {"coding": "pairs"}, "`coding`"),
         ("101 1;", {"intervals": [1]}, "1 value.*2 intervals"),
-        ("101 1;", {"intervals": [1, 0]}, "above 0"),
+        ("101 1;", {"intervals": [1, -1]}, "above 0"),
         ("101 1 2;", {"groups": {"sex": ["a", "b", "c"]}}, "3 groups"),
         ("101 1 2;", {"groups": ["a", "b"], "time": "x"}, "`time` has no meaning"),
         ("101 1 2.5;", {}, "Line 1.*`covariates`"),

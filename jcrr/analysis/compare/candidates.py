@@ -38,7 +38,8 @@ def named(candidates: Iterable[Any]) -> dict[str, Any]:
 
 
 def _lines(model: Model) -> list[str]:
-    return model.describe() + [each.label() for each in model.specification.processes]
+    closed = ["closed"] * model.specification.closed
+    return model.describe() + closed + [each.label() for each in model.specification.processes]
 
 
 def _distinct(names: Sequence[str]) -> list[str]:

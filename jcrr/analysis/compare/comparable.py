@@ -31,6 +31,16 @@ def _difference(one: Model, other: Model) -> str:
         ]
         detail = " against ".join(sizes) if sizes[0] != sizes[1] else "their histories differ"
         return f"they are fits of different data ({detail}). Fit both to the same animals and occasions."
+    given = [
+        each.family.census.conditioning(each.data) if each.family.census else "first capture"
+        for each in (one, other)
+    ]
+    if given[0] != given[1]:
+        return (
+            f"the first likelihood is conditional on {given[0]}, and the second on {given[1]}. "
+            f"Likelihoods with "
+            "different conditioning are not comparable, so rank each kind on its own."
+        )
     covered = [_covered(one), _covered(other)]
     if covered[0] != covered[1]:
         return (

@@ -41,7 +41,7 @@ def _occupancy(kernel: Any, z: Array) -> tuple[Array, Array | None]:
 def by_chunk(model: Model, z: np.ndarray, advance: Callable[..., None]) -> Iterator[Chunk]:
     """From a plain model and [draw, coefficient]."""
     chunks = jax.device_get(model.assembly.kernel)
-    copies, _, follow_ups = model.integrated() if model.lifelong else (None, None, model.follow_ups)
+    copies, _, follow_ups = model.integrated() if model.has_copies else (None, None, model.follow_ups)
     for chunk, follow_up in enumerate(follow_ups):
         kernel, own = jax.tree.map(itemgetter(chunk), chunks), follow_up.histories
         total: Any = 0.0
@@ -54,7 +54,9 @@ def by_chunk(model: Model, z: np.ndarray, advance: Callable[..., None]) -> Itera
                 weights = sparse.csr_array((chances[: len(own)], (kind, np.arange(len(own)))))
                 occupancy = (weights @ occupancy.reshape(len(own), -1)).reshape(-1, *occupancy.shape[1:])
                 powers = _powers(model, copies.data.static.iloc[own], model.basis @ draw)
-                moments = moments + weights @ np.column_stack(list(powers.values())) / len(z)
+                moments = moments + weights @ np.reshape(
+                    list(powers.values()), (len(powers), len(own))
+                ).T / len(z)
             total = total + occupancy / len(z)
             advance()
         if copies is None:

@@ -12,6 +12,7 @@ from jcrr.arguments import check_count, refusal_of
 from jcrr.data.encounters import ALIVE, Encounters
 from jcrr.display import printable
 from jcrr.errors import ModelError, warn
+from jcrr.model.families.census import Census
 from jcrr.model.model import Model
 from jcrr.model.problem import Problem
 from jcrr.results import intervals
@@ -48,6 +49,8 @@ def decode(
     with a process has its mean, SD and interval given that the animal is alive. All are NaN before marking
     and after removal. A posterior is averaged over `draws` evenly spaced draws.
 
+    With `entry` or `f`, `alive` before the first capture is the probability of having arrived.
+
     With `Emigration`, `away` is the probability of being alive and away. The table of histories has the
     probability of each class of a `Mixture` and each level of a `Trait`, and the mean and SD of a numeric
     trait and of each `(1 | id)` effect.
@@ -59,7 +62,7 @@ def decode(
     if (trinomial := model.specification.trinomial) is not None:
         raise trinomial.refusal("tell what became of an animal that was missed")
     columns, lifelong = _hidden(model.remade(form="plain"), z, level, progress)
-    absent = ~_is_followed(data)
+    absent = ~_is_followed(data, model.family.census)
     occasions = _identify(data, data.n_occasions).assign(
         time=np.tile(pd.Index(data.labels), len(absent)),
         event=pd.Categorical.from_codes(data.events.ravel(), EVENTS),
@@ -69,10 +72,13 @@ def decode(
     return Decoding(occasions, _identify(data, 1).assign(freq=data.counts, loglik=loglik, **lifelong))
 
 
-def _is_followed(data: Encounters) -> np.ndarray:
-    """bool [history, occasion]: marked, and not yet removed."""
-    occasion = np.arange(data.n_occasions)
-    return (occasion >= data.first[:, None]) & ~(data.removed[:, None] & (occasion > data.last[:, None]))
+def _is_followed(data: Encounters, census: Census | None = None) -> np.ndarray:
+    """bool [history, occasion]: marked, and not yet removed. A census follows animals from sooner."""
+    occasion, first = np.arange(data.n_occasions), data.first
+    if census is not None:
+        sessions = census.sessions(data)
+        first = sessions.opening[sessions.of[first]] * (not census.is_whole)
+    return (occasion >= first[:, None]) & ~(data.removed[:, None] & (occasion > data.last[:, None]))
 
 
 def _coefficients(result: Any, draws: int) -> np.ndarray:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jcrr.data.encounters import ALIVE, DEAD
+from jcrr.errors import ModelError
 from jcrr.formulas.values import distinct, members
 from jcrr.model.families.family import RECOVERY_EVENT, UNSEEN_EVENT
 from jcrr.model.parameters import MOVE, SEE, START
@@ -51,6 +52,11 @@ class Belief(NamedTuple):
 
 
 def forecasts(population: Population) -> Iterator[Forecast]:
+    if population.family.census is not None:
+        raise ModelError(
+            "These checks follow each animal from its first capture, which a model that counts the animals "
+            "does not take as given. Test its fit with `jcrr.gof(fit)`."
+        )
     if not population.lifelong:
         yield from _filtered(population)
         return

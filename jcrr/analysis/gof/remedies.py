@@ -14,6 +14,7 @@ class Remedies:
     """Each estimated rate of the family, with its variables."""
     smoothed: frozenset[tuple[str, str]] = frozenset()
     """The pairs of a rate and the variable of one of its smooths."""
+    counts_animals: bool = False
 
     @classmethod
     def of(cls, model: Model) -> "Remedies":
@@ -22,6 +23,7 @@ class Remedies:
         return cls(
             tuple((x.name, frozenset(x.design.variables)) for x in rates),
             frozenset((rate, name) for rate, terms in curves.items() for name in variables_of(terms)),
+            model.family.census is not None,
         )
 
     def for_covariate(self, name: str) -> str:
@@ -36,5 +38,7 @@ class Remedies:
 
     def for_structure(self) -> str:
         kinds = {"time": {"time"}, "age": {"age", "Age", "first"}}
+        if self.counts_animals:
+            kinds = {"time": {"time"}, "differences between animals": {"mixture", "p.effect"}}
         lacking = [kind for kind, some in kinds.items() if not any(some & names for _, names in self.used)]
         return f"look for effects of {' or '.join(filter(None, [', '.join(lacking), 'group']))}"

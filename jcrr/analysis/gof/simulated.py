@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jcrr.analysis.gof.advice import LEVEL, SEVERE
+from jcrr.analysis.gof.census_discrepancy import CensusDiscrepancy
 from jcrr.analysis.gof.discrepancy import Discrepancy
 from jcrr.analysis.gof.remedies import Remedies
 from jcrr.analysis.gof.ucare import printed
@@ -94,6 +95,7 @@ class SimulatedTest(Summarised):
         return "\n\n".join(filter(None, [*parts, failures_in_words(self.failures), self.advice]))
 
 
+Measure = Discrepancy | CensusDiscrepancy
 Pair = tuple[np.ndarray, np.ndarray, str]
 
 
@@ -102,7 +104,7 @@ def by_simulation(
 ) -> SimulatedTest:
     check_count("replicates", replicates, 1)
     check_count("seed", seed, 0)
-    discrepancy = Discrepancy.of(result.model, by)
+    discrepancy = (CensusDiscrepancy if result.model.family.census else Discrepancy).of(result.model, by)
     predictive = not isinstance(result, Fit)
     if not predictive and not result.converged:
         warn("The fit did not converge, so a lack of fit may be the optimiser's and not the model's.")
@@ -121,7 +123,7 @@ def by_simulation(
     return SimulatedTest(observed, simulated, failures, predictive, by, prior_only, Remedies.of(result.model))
 
 
-def _refitted(fit: Fit, discrepancy: Discrepancy, replicates: int, seed: int) -> Iterator[Pair]:
+def _refitted(fit: Fit, discrepancy: Measure, replicates: int, seed: int) -> Iterator[Pair]:
     observed = discrepancy(fit.model.data, fit.theta)
     for each in Resampler(fit, True, seed).run(range(replicates)):
         if each.problem is None or each.failure:
@@ -130,7 +132,7 @@ def _refitted(fit: Fit, discrepancy: Discrepancy, replicates: int, seed: int) ->
             yield observed, discrepancy(each.problem.model.data, each.theta), ""
 
 
-def _predicted(posterior: Any, discrepancy: Discrepancy, replicates: int, seed: int) -> Iterator[Pair]:
+def _predicted(posterior: Any, discrepancy: Measure, replicates: int, seed: int) -> Iterator[Pair]:
     model, draws = posterior.model, posterior.pooled
     order = np.random.default_rng(seed).permutation(len(draws))
     for number in range(replicates):

@@ -78,6 +78,12 @@ def by_tables(data: Encounters, by: tuple[str, ...]) -> GoodnessOfFit:
             "none is missed. Fit your most general model and pass the fit to `gof`, for a "
             "parametric-bootstrap test."
         )
+    if data.session_labels:
+        raise DataError(
+            "Tests 2 and 3 are for single occasions, and these data have sessions. Fit your most general "
+            "model "
+            "and pass the fit to `gof`, for a parametric-bootstrap test."
+        )
     if not data.has_recaptures:
         raise DataError(
             "Tests 2 and 3 do not hold for data with recoveries only. "

@@ -11,7 +11,7 @@ from jcrr.data.encounters import DEAD
 from jcrr.formulas.expressions import Expression
 from jcrr.formulas.linear_design import variables_of
 from jcrr.formulas.smooths import Curve, Effects, Smooth
-from jcrr.formulas.steps import Steps
+from jcrr.formulas.steps import STAY, Steps
 from jcrr.formulas.terms import Parametric
 from jcrr.formulas.values import Frame, as_factor, distinct, is_factor, members, take
 from jcrr.model.model import Model
@@ -165,7 +165,9 @@ def _known_alive(steps: Steps) -> np.ndarray:
 
 def _within_reach(steps: Steps) -> np.ndarray:
     """The likelihood follows a lost animal to the end, through ages and years that nobody lived to see."""
-    alive, age = _known_alive(steps), steps.frame(["Age"])["Age"]
+    variables = steps.variables
+    clock = STAY if STAY in variables.own and STAY not in variables.covariates else "Age"
+    alive, age = _known_alive(steps) & (variables.data.counts[steps.history] > 0), steps.frame([clock])[clock]
     if not alive.any():
         return ~alive
     return (age <= age[alive].max()) & (steps.interval <= steps.interval[alive].max())

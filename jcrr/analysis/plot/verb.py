@@ -6,7 +6,9 @@ from typing import Any
 from matplotlib.colors import is_color_like
 from matplotlib.figure import Figure
 
-from jcrr.analysis.plot import canvas, checks, rates, scores, terms
+from jcrr.analysis.abundance.numbers import TITLES
+from jcrr.analysis.abundance.verb import abundance
+from jcrr.analysis.plot import canvas, checks, numbers, rates, scores, terms
 from jcrr.analysis.plot.layout import Layout
 from jcrr.arguments import refusal_of
 from jcrr.errors import ModelError, suggest
@@ -26,6 +28,7 @@ def plot(
     ax: Any = None,
     label: str | None = None,
     color: Any = None,
+    by: str | Sequence[str] | None = None,
 ) -> Figure:
     """Draw a rate of a fit, a bootstrap or a posterior, and return the figure.
 
@@ -34,6 +37,7 @@ def plot(
         rate: A rate such as "p", or a parameter of the process. If omitted it is the model's first, which
             is survival in the built-in models. "terms" gives a panel for every term of the model, "checks"
             compares the data with what the model expects, and "scores" shows a fit's AIC or CV scores.
+            "present", "total", "entries", "growth" and "stay" draw the numbers of `jcrr.abundance`.
         x: A number gives curves, a factor points with bars, and two numbers a surface. Chosen if omitted.
         at: Values for other variables, in place of typical ones. A list gives a curve for each value.
         random: True keeps all the random effects, and False none. By default those that vary along the
@@ -45,6 +49,7 @@ def plot(
         ax: The axes to draw on, or a list with one for each panel.
         label: This result's name in the legend.
         color: One colour for all that is drawn.
+        by: For the numbers of animals, the covariates that define groups.
     """
     if not hasattr(result, "model") or not hasattr(result, "predict"):
         raise ModelError(f"`plot` takes a fit, a bootstrap or a posterior, not {refusal_of(result)}")
@@ -57,6 +62,14 @@ def plot(
         rate = next(iter(result.model.predictors))
     style = rates.Style(level, band, rug, panels, label, color)
     random = None if random is None else bool(random)
+    if isinstance(rate, str) and rate in TITLES and rate not in result.model.predictors:
+        if x is not None or at or panels or band == "simultaneous":
+            raise ModelError(
+                "The numbers of animals take no `x`, `at`, `panels` or simultaneous band. Use `by`."
+            )
+        return canvas.figure_of(numbers.draw(abundance(result, rate, by=by, level=level), rate, axes, style))
+    if by is not None:
+        raise ModelError("`by` is for the numbers of animals. For a rate, give lists of values in `at`.")
     if rate not in (choices := [*result.model.predictors, "terms", "checks", "scores"]):
         raise ModelError(f"The model has no rate `{rate}`. {suggest(rate, choices)}")
     if rate in result.model.predictors:

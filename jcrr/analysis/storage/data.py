@@ -10,6 +10,7 @@ import pandas as pd
 from jcrr import limits
 from jcrr.analysis.storage.archive import Archive, Damage, texts
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
+from jcrr.data.sessions import are_consistent
 
 
 def describe(data: Encounters) -> dict[str, Any]:
@@ -35,6 +36,7 @@ def describe(data: Encounters) -> dict[str, Any]:
         "coding": data.coding,
         "notes": data.notes,
         **({"dates": data.dates} if data.dates else {}),
+        **({"sessions": data.session_labels} if data.session_labels else {}),
         **({"codes": dict(data.codes)} if data.codes else {}),
     }
 
@@ -79,6 +81,7 @@ def restore(section: Mapping[str, Any], archive: Archive) -> Encounters:
         time_unit=str(section["time_unit"]),
         notes=texts(section["notes"]),
         dates=tuple(date.fromisoformat(day).isoformat() for day in texts(section.get("dates", []))),
+        session_labels=tuple(section.get("sessions", ())),
         codes=tuple(
             (str(symbol), str(meaning)) for symbol, meaning in dict(section.get("codes", {})).items()
         ),
@@ -101,7 +104,8 @@ def _check(data: Encounters) -> None:
         0 <= data.events.min() <= data.events.max() <= DEAD
         and (data.events == ALIVE).any(axis=1).all()
         and (data.counts > 0).all()
-        and (np.isfinite(data.intervals) & (data.intervals > 0)).all()
+        and (np.isfinite(data.intervals) & (data.intervals >= 0)).all()
+        and are_consistent(data.session_labels, data.intervals)
         and np.isfinite(data.ages).all()
         and len(data.dates) in (0, data.n_occasions)
         and -1 <= states.min() <= states.max() < len(data.state_names) <= limits.STATES

@@ -38,6 +38,7 @@ def describe(model: Model) -> dict[str, Any]:
         "grid": model.grid,
         "form": specification.form,
         "knots_from": specification.knots_from,
+        **({"closed": True} if specification.closed else {}),
         "coefficients": model.parameter_names,
         "penalties": [penalty.label for penalty in model.penalties],
     }
@@ -105,6 +106,7 @@ def build(section: Mapping[str, Any], data: Encounters, family: Family | None) -
             },
             fix={name: cells for name, cells in fix.items() if cells},
             form=section["form"],
+            closed=section.get("closed", False),
         )
         model = model_of(data, replace(specification, knots_from=knots_from), bound)
     if model.parameter_names != texts(list(section["coefficients"])):

@@ -21,6 +21,7 @@ from jcrr.data.reading.covariates import age_column, ages_of, tag_texts
 from jcrr.data.reading.dates import date_column
 from jcrr.data.reading.histories import note_codes
 from jcrr.data.reading.occasion_dates import date_columns, dated, days_of_captures
+from jcrr.data.reading.sessions import by_column
 from jcrr.data.reading.source import Source
 from jcrr.data.reading.statuses import check_for_statuses, fates_of, status_candidates
 from jcrr.data.reading.tags import point_out_tags, split_rows, usable_tags
@@ -54,7 +55,10 @@ def read(source: Source) -> Encounters:
     table, options, notes = source.table, source.options, source.notes
     tags = _role(source, "id", [column for column in table.columns if names_a_tag(column.name)])
     times = [table.column(name, "time") for name in several(options.time)]
-    times = times or [_role(source, "time", table.named(TIME_NAMES))]
+    session = table.column(options.sessions, "sessions") if isinstance(options.sessions, str) else None
+    times = times or [
+        _role(source, "time", [each for each in table.named(TIME_NAMES) if each is not session])
+    ]
     if tags in times:
         raise DataError(f"`id` and `time` are both {quoted(tags.name)}.")
     statuses = [] if options.given("status") else status_candidates(table)
@@ -65,14 +69,14 @@ def read(source: Source) -> Encounters:
     freq = counts_of_animals(table, options, notes, {"freq"})
     age = age_column(table, options)
     dates = date_columns(table, source)
-    rest = table.without(tags, *times, *dates, status, state, freq, age)
+    rest = table.without(tags, *times, *dates, status, state, freq, age, session)
     check_for_statuses(rest, status is not None, source)
 
     # A row that names no animal, or one that was not seen, still shows that its occasion was sampled.
     kept = usable_tags(tags, notes) & (fates != UNSEEN)
     if not kept.any():
         raise DataError("No animal is ever caught: `codes` makes every row unseen.")
-    occasion, timeline = _occasions(date_column(times, "time"), dates, fates == DEAD, kept, source)
+    occasion, timeline = _occasions(date_column(times, "time"), dates, session, fates == DEAD, kept, source)
     sampled = np.isin(np.arange(len(timeline.labels)), occasion[fates != DEAD])
     if not kept.all():
         rest, occasion, fates = rest.take(kept), occasion[kept], fates[kept]
@@ -112,13 +116,20 @@ def _note_codes(columns: list[Column], source: Source) -> None:
 
 
 def _occasions(
-    time: Column, dates: list[Column], dead: np.ndarray, needed: np.ndarray, source: Source
+    time: Column,
+    dates: list[Column],
+    session: Column | None,
+    dead: np.ndarray,
+    needed: np.ndarray,
+    source: Source,
 ) -> tuple[np.ndarray, Timeline]:
     """Each row's occasion, and the occasions. A row that is not `needed` may have no time, and so -1."""
     timed = needed | ~time.absent[time.codes]
     occasion = np.full(len(timed), -1)
     time = time if timed.all() else time.take(timed, time.places.take(timed))
     occasion[timed], found = occasions_of(time, dead[timed], source.options, source.notes)
+    if session is not None:
+        occasion, found = by_column(session, occasion, found, source.notes)
     n = len(found.labels)
     days = days_of_captures(dates, np.where(dead, -1, occasion), n, source) if dates else None
     return occasion, dated(settle(n, found, source.options), source, days)

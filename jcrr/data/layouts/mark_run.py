@@ -17,6 +17,7 @@ _GROUP_LABEL = re.compile(r"glabel\s*\(\s*(\d+)\s*\)\s*=\s*(.+)", re.IGNORECASE)
 # By MARK's `etype`. The histories of the models of abundance are plain live ones.
 _CODINGS = {
     **dict.fromkeys(("live", "popan", "closed", "huggins", "jolly", "linkbarker"), "live"),
+    **dict.fromkeys(("robust", "rdhuggins", "rdhhet", "rdhfhet", "hughet", "hugfullhet"), "live"),
     **dict.fromkeys(("pradel", "pradsen", "pradlambda", "pradrec"), "live"),
     **dict.fromkeys(("dead", "both", "brownie", "recovery", "burnham", "mslivedead"), "ld"),
     "multistrata": "states",

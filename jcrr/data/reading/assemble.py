@@ -148,6 +148,7 @@ def build(
         coding=histories.coding,
         time_unit=timeline.unit,
         dates=timeline.dates,
+        session_labels=timeline.sessions,
     )
 
 

@@ -16,6 +16,7 @@ from jcrr.data.reading.covariates import check_names, values_of
 from jcrr.data.reading.dates import date_column, days_of, is_date, parse_dates
 from jcrr.data.reading.source import Source, open_source
 from jcrr.data.reading.timeline import label
+from jcrr.data.sessions import sessions_of
 from jcrr.data.tables.column import Column
 from jcrr.data.tables.table import TIME_NAMES, Table, key
 from jcrr.display import counted, listed, quoted
@@ -40,7 +41,8 @@ def read_environment(occasions: Any, data: Encounters, options: Options, notes: 
     """`occasions` is a path or a frame, or what `open_occasions` made of one."""
     source = occasions if isinstance(occasions, Source) else open_occasions(occasions, options)
     with _located():
-        frame = _read(source.table, data, options, source.notes)
+        reader = _by_session if _is_by_session(source.table, data) else _read
+        frame = reader(source.table, data, options, source.notes)
     notes.adopt(source.notes, "In the `occasions` table: ")
     return frame
 
@@ -61,6 +63,25 @@ def _located() -> Iterator[None]:
         yield
     except DataError as error:
         raise DataError(f"In the `occasions` table: {error}") from None
+
+
+def _is_by_session(table: Table, data: Encounters) -> bool:
+    sessions = len(set(data.session_labels))
+    is_short = len(table) < data.n_occasions - 1 and not table.named({"time"})
+    return (
+        bool(sessions)
+        and is_short
+        and (len(table) in (sessions, sessions - 1) or bool(table.named({"session"})))
+    )
+
+
+def _by_session(table: Table, data: Encounters, options: Options, notes: Notes) -> pd.DataFrame:
+    """Each occasion has the values of its session."""
+    sessions = sessions_of(data)
+    pooled = replace(data, events=data.events[:, sessions.opening], labels=sessions.labels)
+    frame = _read(table, pooled, options, notes).reindex(sessions.of).reset_index(drop=True)
+    notes.add("The rows are those of the sessions.")
+    return frame.drop(columns=[name for name in frame if key(str(name)) == "session"])
 
 
 def _read(table: Table, data: Encounters, options: Options, notes: Notes) -> pd.DataFrame:

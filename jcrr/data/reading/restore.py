@@ -16,6 +16,7 @@ from jcrr.data.reading.covariates import as_cells, values_of
 from jcrr.data.reading.histories import Histories
 from jcrr.data.reading.timeline import Timeline
 from jcrr.data.rows import any_recaptured
+from jcrr.data.sessions import are_consistent
 from jcrr.data.tables.column import Column
 from jcrr.data.writing.record import Covariate, Record, damaged
 from jcrr.display import quoted
@@ -39,7 +40,8 @@ def restore_histories(histories: Histories, record: Record) -> tuple[Histories, 
             events.shape[1] - n not in (0, pairs)
             or events[:, n:].any()
             or intervals.shape != (n - 1,)
-            or not np.all(np.isfinite(intervals) & (intervals > 0))
+            or not np.all(np.isfinite(intervals) & (intervals >= 0))
+            or not are_consistent(tuple(record.sessions), intervals)
             or len(set(record.labels)) < n
         ):
             raise damaged()
@@ -128,6 +130,7 @@ def restore_study(data: Encounters, record: Record) -> Encounters:
         data,
         environment=environment,
         ids=ids,
+        session_labels=tuple(record.sessions),
         layout=record.layout,
         has_recaptures=bool(record.has_recaptures) or recaptured,
         has_recoveries=bool(record.has_recoveries) or data.has_recoveries,

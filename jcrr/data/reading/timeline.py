@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from numbers import Real
 
@@ -29,6 +29,8 @@ class Timeline:
     intervals: np.ndarray
     unit: str = ""
     dates: tuple[str, ...] = ()
+    sessions: tuple[Label, ...] = ()
+    """Each occasion's, where the source names them."""
 
 
 def label(number: float) -> Label:
@@ -88,6 +90,8 @@ def settle(n_occasions: int, found: Timeline | None, options: Options, remark: s
         raise DataError("There is only one occasion, and survival needs at least two.")
     intervals = found.intervals if found else np.ones(n_occasions - 1)
     unit = (found.unit if found and options.intervals is None else "") or options.time_unit or ""
+    if options.has_sessions:  # `start` and `intervals` are then those of the sessions, which are made later
+        return replace(found or from_numbers(np.arange(n_occasions) + 1), unit=unit)
     if options.intervals is not None:
         if options.intervals.ndim and len(options.intervals) != n_occasions - 1:
             raise DataError(

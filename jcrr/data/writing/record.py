@@ -41,9 +41,12 @@ class Record:
     encoded_ids: bool
     """The tags are percent-encoded."""
     dates: list[str] = field(default_factory=list)
+    sessions: list[Any] = field(default_factory=list)
 
     def dumps(self) -> str:
-        fields = {name: value for name, value in asdict(self).items() if name != "dates" or value}
+        fields = {
+            name: value for name, value in asdict(self).items() if name not in ("dates", "sessions") or value
+        }
         text = json.dumps({"version": VERSION, **fields}, separators=(",", ":"), allow_nan=False)
         # With no star, the text can neither open nor close a comment.
         return text.replace("*", "\\u002a")

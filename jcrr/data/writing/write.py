@@ -208,4 +208,5 @@ def _record(data: EncounterFields, options: dict[str, Any], sheet: _Sheet, encod
         environment=environment,
         encoded_ids=encoded_ids,
         dates=list(data.dates),
+        sessions=list(data.session_labels),
     )

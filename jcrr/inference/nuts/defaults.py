@@ -90,7 +90,8 @@ def sd_scale(predictor: Predictor, matrix: np.ndarray, weights: np.ndarray) -> f
 def _scales(model: Model, predictor: Predictor, typical: Typical) -> tuple[float, float, float]:
     """The centre and the SD of the level, and the SD of an effect."""
     if predictor.is_probability and predictor.link not in ("log", "identity"):
-        even = 0.5 ** (1 / model.data.intervals.mean()) if predictor.parameter.compounds else 0.5
+        intervals = model.data.intervals
+        even = 0.5 ** (1 / intervals[intervals > 0].mean()) if predictor.parameter.compounds else 0.5
         return float(LINKS[predictor.link].forward(even)) + 0.0, LEVEL, EFFECT
     # These scales have no natural origin, so the centre is the crude estimate from which a fit starts.
     centre = float(np.mean(typical.matrix @ model.start[predictor.columns] + typical.offset))

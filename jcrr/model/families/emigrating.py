@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jcrr.data.encounters import Encounters
+from jcrr.model.families.census import Census
 from jcrr.model.families.family import UNSEEN_EVENT, BoundFamily
 from jcrr.model.parameters import MOVE, START, Axes, Parameter
 
@@ -24,7 +25,10 @@ class Emigrating(BoundFamily):
     """Of the chances of leaving and of coming back. Without the second, the two add up to 1."""
     formulas: tuple[Any, ...] = field(compare=False, repr=False)
 
-    starts = 10
+    @property
+    def starts(self) -> int:  # type: ignore[override]
+        """The occasions of a session show `p`, which leaves no doubt between being away and being missed."""
+        return 1 if self.census is not None and self.census.is_robust else 10
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -111,6 +115,10 @@ class Emigrating(BoundFamily):
         return tuple(np.flatnonzero(np.isin(self._inner_state, self.inner.silent_states)))
 
     # The rest is the inner family's.
+
+    @property
+    def census(self) -> Census | None:
+        return self.inner.census
 
     @property
     def events(self) -> tuple[str, ...]:

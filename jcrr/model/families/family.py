@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jcrr.data.encounters import ALIVE, DEAD, Encounters
+from jcrr.model.families.census import Census
 from jcrr.model.parameters import START, Axes, Parameter
 
 UNSEEN_EVENT, RECOVERY_EVENT, ONLY_EVENT = "0", "dead", "1"
@@ -100,6 +101,11 @@ class BoundFamily(ABC):
     def adapted(self, data: Encounters, given: Collection[str], links: Any) -> "BoundFamily":
         """The family for a user who has named these parameters and links."""
         return self
+
+    @property
+    def census(self) -> Census | None:
+        """Set by a family that follows animals from before their first capture, and so counts them."""
+        return None
 
     @property
     def axes(self) -> Axes:

@@ -4,7 +4,9 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from jcrr.data.encounters import Encounters
+from jcrr.errors import ModelError
 from jcrr.model.families import uncertain_states
+from jcrr.model.families.counted import counted_family
 from jcrr.model.families.family import BoundFamily
 from jcrr.model.families.known_fate import KnownFate
 from jcrr.model.families.recapture import Recapture
@@ -16,12 +18,23 @@ BY_CODING: dict[str, Callable[[Encounters], BoundFamily]] = {"known-fate": lambd
 
 
 def family_for(
-    data: Encounters, own: Family | None = None, given: Collection[str] = (), links: Any = None
+    data: Encounters,
+    own: Family | None = None,
+    given: Collection[str] = (),
+    links: Any = None,
+    closed: bool = False,
 ) -> BoundFamily:
     """`own` is the user's, if they gave one. `given` and `links` are the parameters and links that they
     named.
     """
+    if own is not None and (closed or data.session_labels):
+        raise ModelError(
+            "A family of your own starts each animal at its first capture, and has no closed sessions. Leave "
+            "out `family`, or else `closed` and `sessions`."
+        )
     if own is not None:
         return bind(own, data)
+    if (counted := counted_family(data, given, closed)) is not None:
+        return counted
     usual = UncertainStates if uncertain_states.is_wanted(data, given) else Recapture
     return BY_CODING.get(data.coding, usual.of)(data).adapted(data, given, links)

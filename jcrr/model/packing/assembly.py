@@ -1,7 +1,7 @@
 """Chunks of histories become one padded kernel, and a record of which pieces make up each history."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,7 +20,9 @@ from jcrr.model.packing.padding import aligned_zeros, padded_shape, stack, to_de
 class Assembly:
     kernel: Any
     incidence: sparse.coo_array
-    """[history, chunk and piece]: an entry of 1 for each time that a history has a piece."""
+    """[history, chunk and piece]: an entry of 1 for each time that a history has a piece, or -1 if it is
+    conditional on that piece.
+    """
     chunks: int
     weights: np.ndarray
     """The animals with each history."""
@@ -33,7 +35,7 @@ class Assembly:
         """From a weight for each history."""
         history, piece = self.incidence.coords
         counts = aligned_zeros((self.incidence.shape[1],), float)
-        np.add.at(counts, piece, np.asarray(weights, float)[history])
+        np.add.at(counts, piece, np.asarray(weights, float)[history] * self.incidence.data)
         return Objective(self.kernel, to_device(counts.reshape(self.chunks, -1)))
 
     @cached_property
@@ -51,11 +53,17 @@ class Assembly:
 
 
 def assemble(packer: Packer, follow_ups: list[FollowUp], is_plain: bool, is_joint: bool) -> Assembly:
-    unobserved, data = packer.unobserved, follow_ups[0].steps.variables.data
-    width = 1 if unobserved is None else len(unobserved.support(packer.grid))
-    build: Any = counts.build if unobserved is None else segments.Builder()
+    build: Any = counts.build if packer.unobserved is None else segments.Builder()
     if is_plain:
         build = (joint if is_joint else plain).Builder(packer, follow_ups[0].steps.variables)
+    assembly = stacked(packer, follow_ups, build, is_plain)
+    return replace(assembly, effort=joint.effort(assembly.kernel)) if is_joint else assembly
+
+
+def stacked(packer: Packer, follow_ups: list[FollowUp], build: Any, is_plain: bool = False) -> Assembly:
+    """`build` makes the `Chunk` of one follow-up."""
+    unobserved, data = packer.unobserved, follow_ups[0].steps.variables.data
+    width = 1 if unobserved is None else len(unobserved.support(packer.grid))
     kernels, groups = map(list, zip(*(build(packer, follow_up) for follow_up in follow_ups), strict=True))
     # Small models of a family all pad to one shape, and so share one compiled program.
     least = 4 if len(follow_ups) > 1 else 128 if unobserved is None else 64
@@ -64,8 +72,6 @@ def assemble(packer: Packer, follow_ups: list[FollowUp], is_plain: bool, is_join
     kernel = stack(kernels, least)
     indices = sum(math.prod(leaf.shape[1:]) for leaf in jax.tree.leaves(kernel) if leaf.dtype == np.int32)
     effort = indices * width // 4 * (len(packer.family.states) ** 2 if is_plain else 1)
-    if is_joint:
-        effort = joint.effort(kernel)
     return Assembly(kernel, incidence, len(follow_ups), data.counts, packer.size, effort)
 
 

@@ -37,11 +37,13 @@ class Emigration(AnyProcess):
         """Refuse what the data cannot tell from death, or from a lower chance of capture."""
         if not data.has_recaptures or data.coding == "known-fate":
             raise ModelError("Only live recaptures can show that an animal is away. Leave out `Emigration`.")
-        if self._is_random:
+        if self._is_random and not data.session_labels:
             raise ModelError(
                 'With `back="random"`, being away cannot be told from being missed, unless each session has '
                 'several occasions. Give `back` a formula, such as "~ 1", or leave out `Emigration`.'
             )
+        if self._is_random:
+            return
         recovers = data.has_recoveries and RECOVERY_EVENT in family.events
         if rates[self.named("back")] == 0 and isinstance(rates[self.named("leave")], str) and not recovers:
             raise ModelError(

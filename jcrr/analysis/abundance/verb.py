@@ -1,0 +1,138 @@
+"""The verb `abundance`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcrr.analysis.abundance import uncertainty
+from jcrr.analysis.abundance.numbers import TITLES, Counter, offered
+from jcrr.analysis.average import ranked
+from jcrr.analysis.compare.ranking import Ranking
+from jcrr.arguments import refusal_of
+from jcrr.data.options import several
+from jcrr.display import counted
+from jcrr.errors import ModelError, suggest, warn
+from jcrr.model.model import Model
+from jcrr.results import intervals
+from jcrr.results.bootstrap import Bootstrap
+from jcrr.results.fit import Fit
+from jcrr.results.posterior import Posterior
+
+TINY, FEW = 0.05, 0.1  # a chance of being seen, and a share of the animals that were
+
+
+def abundance(
+    result: Any, what: str = "present", *, by: str | Sequence[str] | None = None, level: float = 0.95
+) -> pd.DataFrame:
+    """How many animals there are, under a model with `closed`, `entry`, `f` or sessions.
+
+    Args:
+        result: A fit, a bootstrap or a posterior; or a ranking or a list of fits, which are averaged.
+        what: "present" at each session, the "total" that was ever present, the "entries" in each interval,
+            "growth" per unit of time in each interval, or the mean "stay" in occasions.
+        by: Covariates of the animals, each of whose values gets its own rows.
+        level: The coverage of the intervals.
+
+    Returns:
+        `estimate`, `se`, `lower`, `upper` and `note`, after the groups and the `time` or `session`. An
+        interval has the label of its start. A number that is "not estimable" is arbitrary.
+    """
+    intervals.check(level)
+    if isinstance(result, Ranking | list | tuple | Mapping):
+        return _of_models(result, what, by, level)
+    if not isinstance(result, Fit | Bootstrap | Posterior):
+        raise ModelError(
+            f"`abundance` takes a fit, a bootstrap, a posterior or a ranking, not {refusal_of(result)}"
+        )
+    counter, keys = counter_of(result.model, what, by)
+    source = result.fit if isinstance(result, Bootstrap) else result
+    if isinstance(source, Posterior) and source.prior_only:
+        raise ModelError("These draws ignore the data, so they cannot count animals. Sample with the data.")
+    if not source.converged:
+        warn("The estimates have not converged, so the numbers cannot be trusted.")
+    if isinstance(result, Fit):
+        found = uncertainty.of_fit(counter, result, level)
+    elif isinstance(result, Bootstrap):
+        found = uncertainty.of_draws(counter, result.adjusted_draws, result.fit, level, result.seed)
+    else:
+        found = uncertainty.of_draws(counter, result.pooled, None, level, result.seed)
+    if doubt := _doubt(counter, result.theta, found):
+        warn(doubt)
+    return _table(keys, found)
+
+
+def _of_models(fits: Any, what: str, by: Any, level: float) -> pd.DataFrame:
+    ranking = ranked(fits, None, "abundance")
+    counters = {name: counter_of(fit.model, what, by) for name, fit in ranking.fits.items()}
+    counter, keys = next(iter(counters.values()))
+    parts = []
+    for (name, (own, own_keys)), weight in zip(counters.items(), ranking["weight"], strict=True):
+        if not own_keys.equals(keys):
+            raise ModelError(f"`{name}` has other sessions or groups than the best model. Leave it out.")
+        parts.append(uncertainty.of_fit(own, ranking.fits[name], level))
+        if weight > 0.01 and (doubt := _doubt(own, ranking.fits[name].theta, parts[-1])):
+            warn(f"`{name}`: {doubt}")
+    return _table(keys, uncertainty.averaged(counter, parts, ranking["weight"].to_numpy(), level))
+
+
+def counter_of(model: Model, what: str, by: Any) -> tuple[Counter, pd.DataFrame]:
+    """Also what tells the rows of the result apart."""
+    if (census := model.family.census) is None:
+        raise ModelError(
+            "This model starts each animal at its first capture, and so cannot count those never seen. "
+            "Give "
+            'it `closed=True`, `entry="~ time"` or `f="~ 1"`, or read the data with `sessions`.'
+        )
+    if not isinstance(what, str) or what not in TITLES:
+        raise ModelError(f"`what` cannot be `{what}`. {suggest(what, TITLES)}")
+    if what not in offered(census):
+        raise ModelError(
+            f'Nobody comes or goes in a closed population, so it has no "{what}". Ask for the "total".'
+            if census.closed
+            else f'This robust design says nothing of arrivals, and has no "{what}". Give it `entry` or `f`.'
+        )
+    group, keys = _groups(model, by)
+    counter = Counter(model, census, what, group)
+    if what not in ("total", "stay") and not census.closed:
+        labels = counter.sessions.labels[: None if what == "present" else -1]
+        keys = keys.merge(pd.DataFrame({"session" if census.is_robust else "time": labels}), how="cross")
+    return counter, keys
+
+
+def _groups(model: Model, by: Any) -> tuple[np.ndarray, pd.DataFrame]:
+    static, names = model.data.static, list(dict.fromkeys(several(by)))
+    for name in names:
+        if name in (each.name for each in model.lifelong):
+            raise ModelError(
+                f"`by` uses `{name}`, which is hidden. Multiply the total by its shares instead."
+            )
+        if name not in static:
+            raise ModelError(f"`by` uses `{name}`, which is no fixed covariate. {suggest(name, static)}")
+        if name in (*intervals.RESULTS, "time", "session"):
+            raise ModelError(f"`by` uses `{name}`, which the result has as a column too. Rename it.")
+    if not names:
+        return np.zeros(len(static), int), pd.DataFrame(index=range(1))
+    groups = static.groupby(names, observed=True, dropna=False)
+    return groups.ngroup().to_numpy(), groups.size().index.to_frame(index=False)
+
+
+def _table(keys: pd.DataFrame, found: uncertainty.Estimates) -> pd.DataFrame:
+    return keys.assign(**{name: np.ravel(column) for name, column in found._asdict().items()})
+
+
+def _doubt(counter: Counter, theta: np.ndarray, found: uncertainty.Estimates) -> str:
+    chance, animals = counter.chances(counter.model.unscaling @ theta)
+    order = np.flatnonzero(animals)[np.argsort(chance[animals > 0])]
+    chance, animals = np.maximum(chance[order], 1e-300), animals[order]
+    carried = np.cumsum(animals / chance)
+    half = int(np.searchsorted(carried, carried[-1] / 2))
+    few = int(animals[: half + 1].sum())
+    if (chance[half] > TINY and few > FEW * animals.sum()) or (found.note == intervals.NOT_ESTIMABLE).all():
+        return ""
+    return (
+        f"{counted(few, 'animal')} with a chance of at most {chance[half]:.2g} of being seen carry "
+        f"{carried[half] / carried[-1]:.0%} of the total, so it rests on how the model extrapolates `p`. "
+        "Compare it with the total from a simpler formula."
+    )

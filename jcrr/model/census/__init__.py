@@ -1,0 +1,1 @@
+"""Models that count the animals: closed populations, Jolly-Seber and the robust design."""
