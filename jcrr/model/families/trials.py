@@ -60,6 +60,7 @@ def tried(family: BoundFamily, variables: Variables, fixed: Fixed) -> BoundFamil
 def _doubt_live_recoveries(family: BoundFamily, sightings: np.ndarray) -> None:
     if RECOVERY_EVENT in family.events:
         found = sightings[..., family.events.index(RECOVERY_EVENT)].any(axis=0) & np.array(family.alive)
+        found &= ~sightings[..., np.isin(family.events, family.live_events)].any(axis=(0, 2))
         if found.any():
             warn(
                 f"An animal in the state `{family.states[found.argmax()]}` can be found dead, but counts "
