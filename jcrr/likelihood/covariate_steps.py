@@ -21,6 +21,9 @@ from jcrr.likelihood.links import IMPOSSIBLE
 from jcrr.likelihood.tables import pick
 
 FEW_KINDS = 8  # up to this many in an interval, one large matrix product is faster than many small ones
+WIDEST_LOG_SD = 100.0
+
+StepFunction = Callable[..., tuple[Array, Array, Array]]
 
 
 class Records(NamedTuple):
@@ -49,17 +52,11 @@ class Track:
     is_followed: Bool[Array, " history"]
     names: tuple[str, ...] = field(metadata={"static": True})
     """Of the arguments of `step`, and then of `start`."""
-    step: Callable[..., tuple[Array, Array, Array]] = field(metadata={"static": True})
+    step: StepFunction = field(metadata={"static": True})
 
     def normals(self, linear: Array) -> list[Float[Array, "cell slot source 3"]]:
         """The slope, shift and log SD of each case of a step."""
-        tables = []
-        for cases in self.steps:
-            values = {name: each.values(linear) for name, each in cases.arguments.items()}
-            interval = values.pop("interval")[..., None] if "interval" in values else None
-            own = jnp.broadcast_arrays(*(values[name] for name in self.names if name in values))
-            tables.append(jnp.stack(jnp.broadcast_arrays(*self.step(jnp, interval, *own)), axis=-1))
-        return tables
+        return [normals(cases, self.names, self.step, linear) for cases in self.steps]
 
     def by_interval(self) -> tuple[Any, ...]:
         """The last arguments of `step_back`, with a leading axis over the intervals."""
@@ -78,10 +75,10 @@ class Track:
             pick(self.start.arguments[name].values(linear), self.start.cell) for name in self.names[-2:]
         )
         at_value = jnp.where(
-            is_recorded, _log_normal(self.first.value[:, None, None], mean, log_sd), IMPOSSIBLE
+            is_recorded, log_normal(self.first.value[:, None, None], mean, log_sd), IMPOSSIBLE
         )
         log_factor = jnp.where(self.first.is_recorded, jax.lax.stop_gradient(at_value).max(axis=(1, 2)), 0.0)
-        on_grid = _log_normal(self.grid[None, :, None], mean, log_sd)
+        on_grid = log_normal(self.grid[None, :, None], mean, log_sd)
         # A value that is neither recorded nor followed up must not count, however the grid cuts it off.
         on_grid = jnp.where(
             self.is_followed[:, None, None], self._spacing * jnp.exp(on_grid), jax.nn.softmax(on_grid, axis=1)
@@ -91,7 +88,7 @@ class Track:
 
     def step_back(
         self,
-        normals: list[Array],
+        steps: list[Array],
         alive: tuple[bool, ...],
         rest: Float[Array, "history slot state"],
         start: Records,
@@ -102,19 +99,19 @@ class Track:
     ) -> tuple[Float[Array, "history slot source state"], Float[Array, " history"]]:
         """From the slots at an interval's end to those at its start, and the log of a factor taken out."""
         grid, living = self.grid, rest[..., np.flatnonzero(alive)]
-        slope, shift, log_sd = jnp.unstack(by_slot(normals, cells), axis=-1)
+        slope, shift, log_sd = jnp.unstack(by_slot(steps, cells), axis=-1)
         values = jnp.column_stack([start.value, jnp.broadcast_to(grid, (len(rest), len(grid)))])
         mean = slope * values[..., None] + shift
         can_start = ((jnp.arange(len(grid) + 1) == 0)[None] == start.is_recorded[:, None])[..., None]
         is_recorded = end.is_recorded[:, None, None]
 
-        log_landing = _log_normal(end.value[:, None, None], mean, log_sd)
+        log_landing = log_normal(end.value[:, None, None], mean, log_sd)
         log_landing = jnp.where(can_start & is_recorded, log_landing, IMPOSSIBLE)
         log_factor = jnp.where(end.is_recorded, jax.lax.stop_gradient(log_landing).max(axis=(1, 2)), 0.0)
         landing = jnp.exp(log_landing - log_factor[:, None, None])[..., None] * living[:, :1, None]
 
         from_recorded = self._onto_grid(mean[:, 0], log_sd[:, 0]) @ living[:, 1:]
-        slope, shift, log_sd = jnp.unstack(pick(normals[-1], kinds), axis=-1)
+        slope, shift, log_sd = jnp.unstack(pick(steps[-1], kinds), axis=-1)
         matrices = self._onto_grid(slope * grid[None, :, None] + shift, log_sd)
         spread = jnp.concatenate([from_recorded[:, None], _from_grid(matrices, kind, living[:, 1:])], axis=1)
 
@@ -130,15 +127,24 @@ class Track:
 
     def _onto_grid(self, mean: Array, log_sd: Array) -> Array:
         points = self.grid.reshape(*[1] * mean.ndim, -1)
-        weights = self._spacing * jnp.exp(_log_normal(points, mean[..., None], log_sd[..., None]))
+        weights = self._spacing * jnp.exp(log_normal(points, mean[..., None], log_sd[..., None]))
         if len(self.steps) == 1:
             return weights
         # Far beyond the data, an SD that depends on the value may be too small for any grid.
         return weights / jnp.maximum(weights.sum(axis=-1, keepdims=True), 1.0)
 
 
-def _log_normal(value: Array, mean: Array, log_sd: Array) -> Array:
-    log_sd = jnp.clip(log_sd, -100.0, 100.0)
+def normals(
+    cases: Cases, names: tuple[str, ...], step: StepFunction, linear: Array
+) -> Float[Array, "cell slot source 3"]:
+    values = {name: each.values(linear) for name, each in cases.arguments.items()}
+    interval = values.pop("interval")[..., None] if "interval" in values else None
+    own = jnp.broadcast_arrays(*(values[name] for name in names if name in values))
+    return jnp.stack(jnp.broadcast_arrays(*step(jnp, interval, *own)), axis=-1)
+
+
+def log_normal(value: Array, mean: Array, log_sd: Array) -> Array:
+    log_sd = jnp.clip(log_sd, -WIDEST_LOG_SD, WIDEST_LOG_SD)
     return -0.5 * ((value - mean) * jnp.exp(-log_sd)) ** 2 - log_sd - 0.5 * math.log(2 * math.pi)
 
 

@@ -29,6 +29,10 @@ class Rules(Protocol):
     def alive(self) -> tuple[bool, ...]:
         """For each state."""
 
+    @property
+    def silent_states(self) -> tuple[int, ...]:
+        """Those after whose first occasion nothing is ever seen again."""
+
     def position_of_states(self, width: int) -> np.ndarray:
         """For each state, its place among the values of a process's parameter."""
 

@@ -40,22 +40,29 @@ class Builder:
 
     def __call__(self, packer: Packer, follow_up: FollowUp) -> Chunk:
         matrix, histories = packer.matrix(), follow_up.histories
-        family = packer.family
-        stages = [
-            _Stage(stage, family.arguments(stage), packer, matrix, follow_up, self.events) for stage in STAGES
-        ]
-        start, move, see = (self._cases(stage) for stage in stages)
+        stages = self.stages(packer, matrix, follow_up)
+        start, move, see = (self.cases(stage) for stage in stages)
         track = None if self.covariate is None else self._track(self.covariate, stages[0])
         followed: Any = Ragged(_by_history(follow_up, np.ones(len(follow_up.steps), bool)))
         kernel = Plain(matrix.finish(), start, move, see, followed, track, packer.family)
         return Chunk(kernel, [listed(len(histories), histories, np.arange(len(histories)))])
 
+    def stages(self, packer: Packer, matrix: Matrix, follow_up: FollowUp) -> list["_Stage"]:
+        arguments = packer.family.arguments
+        return [_Stage(stage, arguments(stage), packer, matrix, follow_up, self.events) for stage in STAGES]
+
+    def process_stages(self, covariate: Covariate, start: "_Stage") -> tuple["_Stage", "_Stage"]:
+        """Of a step, and of the value at first capture."""
+        process, intervals = covariate.process, self.variables.data.intervals
+        names = (*process.parameters(), *[INTERVAL] * bool((intervals != 1).any()))
+        initial = tuple(process.initial_parameters())
+        return replace(start, name=MOVE, arguments=names), replace(start, arguments=initial)
+
     def _track(self, covariate: Covariate, start: "_Stage") -> Track:
         process, follow_up, steps = covariate.process, start.follow_up, start.follow_up.steps
         data = steps.variables.data
-        names = (*process.parameters(), *[INTERVAL] * bool((data.intervals != 1).any()))
-        cases = self._cases(replace(start, name=MOVE, arguments=names))
-        initial = replace(start, arguments=tuple(process.initial_parameters()))
+        stepping, initial = self.process_stages(covariate, start)
+        cases = self.cases(stepping)
 
         hidden_cell: Any = cases[-1].cell
         within = ~follow_up.known_start & ~follow_up.known_end
@@ -76,12 +83,13 @@ class Builder:
             Ragged(np.array([np.pad(each, (0, most - len(each))) for each in present]), axis=1, step=1),
             Ragged(_by_history(follow_up, position)),
             Records(*ragged(*(array[at_first] for array in records))),
-            self._cases(initial)[0] if covariate.has_initial else None,
+            self.cases(initial)[0] if covariate.has_initial else None,
             Ragged(np.isin(follow_up.histories, steps.history)),
         ]
         return Track(*arrays, names=tuple(process.all_parameters()), step=process.step)  # type: ignore[misc]
 
-    def _cases(self, stage: "_Stage") -> list[Cases]:
+    def cases(self, stage: "_Stage", needed: np.ndarray | bool = True) -> list[Cases]:
+        """At recorded values, for the steps at which those are `needed`, and then on the grid."""
         steps = replace(stage.follow_up.at(stage.name)[0], variables=self.variables)
         everywhere = np.ones(len(steps), bool)
         if self.covariate is None or self.covariate.name not in stage.variables:
@@ -90,7 +98,7 @@ class Builder:
         has_value = ~np.isnan(self.variables.data.varying[name][steps.history, steps.occasion])
         is_recorded = stage.follow_up.at(stage.name)[1]
         return [
-            stage.cases(steps, has_value | (not self.covariate.has_initial), {}),
+            stage.cases(steps, needed & (has_value | (not self.covariate.has_initial)), {}),
             stage.cases(steps, ~is_recorded, {name: stage.packer.grid}),
         ]
 
