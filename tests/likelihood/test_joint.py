@@ -115,8 +115,9 @@ def test_every_history_has_the_plain_probability(make, seed):
     np.testing.assert_allclose(fast.log_histories(z), plain.log_histories(z), rtol=1e-11, atol=1e-11)
 
 
-def test_the_derivatives_are_the_differences_of_the_plain_likelihood():
-    fast, plain = map(Problem, forms(each_acting_on_the_other))
+@pytest.mark.parametrize("make", [MODELS[0], *map(slow, MODELS[1:])])
+def test_the_derivatives_are_the_differences_of_the_plain_likelihood(make):
+    fast, plain = map(Problem, forms(make))
     point = fast.point(fast.scaled(nearby(fast.model, 0)))
     for direction in 1e-4 * np.random.default_rng(0).normal(size=(5, len(point.z))):
         below, above = (plain.loglik(point.z + side * direction) for side in (-1, 1))
