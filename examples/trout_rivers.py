@@ -1,7 +1,8 @@
 """The brown trout of West Brook and two of its tributaries, with river and length each acting on the other.
 
 Both are known only when a fish is caught. Survival and movement depend on length, and growth on the river
-and the season. A season names the interval that starts in it.
+and the season. For those rates, a season is that of the sample at which the interval starts. Survival is
+apparent: a large fish that leaves the study reaches counts as dead.
 """
 
 import pandas as pd
