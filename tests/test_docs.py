@@ -29,6 +29,7 @@ def clone(tmp_path, monkeypatch, simulated):
         ("README.md", "fit", ["survival.png"]),
         ("docs/tutorial.md", "posterior", ["survival.png", "survival.jcrr"]),
         ("docs/extending.md", "fit", []),
+        pytest.param("docs/abundance.md", "fit", [], marks=pytest.mark.slow),
     ],
 )
 def test_the_python_runs(clone, page, name, made):

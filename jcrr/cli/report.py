@@ -155,14 +155,15 @@ def _goodness(fit: Any, candidates: list[Any], run: dict[str, Any]) -> dict[str,
     nothing: dict[str, Any] = {"tables": [], "lines": [], "of_data": False}
     test: Any
     try:
-        if fit.model.family.census:
-            raise DataError("Those tests leave out the first captures.")
-        test, of_data = jcrr.gof(data, by), True
+        # The tests of data leave out the first captures, which a census must explain too.
+        test = None if fit.model.family.census else jcrr.gof(data, by)
     except DataError:
+        test = None
+    if not (of_data := test is not None):
         if getattr(fit, "prior_only", False):
             return nothing | {"title": "Draws from the prior alone are not tested."}
         try:
-            test, of_data = jcrr.gof(fit, by, **run), False
+            test = jcrr.gof(fit, by, **run)
         except JcrrError as error:
             return nothing | {"title": f"No test could be made. {error}"}
     tables = [test.tests]

@@ -90,20 +90,18 @@ class BySession:
         arriving, and of being caught if it is there.
         """
         linear = self.matrix @ z
-        moves, arrives = self._moves(linear)[0], self._arrives(linear)
+        moves, arrives, start = self._moves(linear)[0], self._arrives(linear), self._start[None]
 
         def step(there: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
-            there = (there[:, :, None] * pick(moves, now[0])).sum(axis=1) + now[1][:, None] * self._start[
-                None
-            ]
+            cell, arriving = now
+            there = (there[:, :, None] * pick(moves, cell)).sum(axis=1) + arriving[:, None] * start
             return there, there[:, 0]
 
         nobody = jnp.zeros((len(arrives), len(self._start)), z.dtype)
         there = jax.lax.scan(step, nobody, (self._move_cells.T, arrives.T))[1].T
         caught = pick(-jnp.expm1(self._log_patterns(linear)), self.paths.missed)
-        return pick(
-            jnp.hstack([jnp.exp(self._log_paths(z, None))[:, None], there, arrives, caught]), self.path
-        )
+        seen = jnp.exp(self._log_paths(z, None))
+        return pick(jnp.hstack([seen[:, None], there, arrives, caught]), self.path)
 
     @property
     def _live(self) -> np.ndarray:
@@ -129,14 +127,11 @@ class BySession:
 
     def _moves(self, linear: Array) -> tuple[Float[Array, "cell live live"], Float[Array, "cell live"]]:
         """The chances of living on in each state, and of dying."""
+        live, dead = self._live, np.flatnonzero(np.logical_not(self.rules.alive))
         if self.move is None:
-            return jnp.zeros((1, *self._start.shape * 2), linear.dtype), jnp.ones(
-                (1, len(self._live)), linear.dtype
-            )
-        moves = self.move.evaluate(self.rules, "move", linear)[:, 0, self._live]
-        return moves[..., self._live], moves[..., np.flatnonzero(np.logical_not(self.rules.alive))].sum(
-            axis=2
-        )
+            return jnp.zeros((1, len(live), len(live)), linear.dtype), jnp.ones((1, len(live)), linear.dtype)
+        moves = self.move.evaluate(self.rules, "move", linear)[:, 0, live]
+        return moves[..., live], moves[..., dead].sum(axis=2)
 
     def _arrives(self, linear: Array) -> Float[Array, "path session"]:
         paths, session = self.paths, self._sessions[None]

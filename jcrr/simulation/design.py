@@ -158,16 +158,11 @@ def population_from(design: Design, rng: np.random.Generator) -> tuple[Populatio
         else:
             rates[each.name] = (rate_from if each.name in given else true_rate)(each, value, variables, axes)
     rates |= lifelong_rates(lifelong, variables, axes)
-    effects = {
-        name: sd
-        * rng.standard_normal(
-            design_census.times_of(census, rates[name].parameter, data) if census else intervals
-        )
-        for name, sd in _sds("time_sd", design.time_sd, family).items()
-    }
-    rates |= {
-        name: with_time_effects(rates[name], effect, data.n_occasions) for name, effect in effects.items()
-    }
+    effects = {}
+    for name, sd in _sds("time_sd", design.time_sd, family).items():
+        times = design_census.times_of(census, rates[name].parameter, data) if census else intervals
+        effects[name] = sd * rng.standard_normal(times)
+        rates[name] = with_time_effects(rates[name], effects[name], data.n_occasions)
     for name, sd in _sds("id_sd", design.id_sd, family).items():
         lifelong.append(Lifelong(animal_effects.variable_of(name)))
         rates[name] = with_effects(rates[name], lifelong[-1].name, partial(np.multiply, sd))

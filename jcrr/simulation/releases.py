@@ -82,16 +82,13 @@ def marked_animals(
 def _is_whole(design: Any, options: Options) -> bool:
     if (design.releases is None) == (design.population is None):
         raise ModelError("A design needs either the `releases` at each occasion, or a whole `population`.")
-    for name in (
-        ("n_occasions", "sessions", *("entry", "f") * (design.family is None))
-        if design.population is None
-        else ()
-    ):
-        if getattr(design, name) is not None or design.closed or options.has_sessions:
-            raise ModelError(
-                "`closed`, `entry`, `f`, `n_occasions` and sessions describe a whole `population`. Give that "
-                "in place of `releases`."
-            )
+    arrivals = (design.entry, design.f) if design.family is None else ()
+    is_stated = any(each is not None for each in (design.n_occasions, *arrivals))
+    if design.population is None and (is_stated or design.closed or options.has_sessions):
+        raise ModelError(
+            "`closed`, `entry`, `f`, `n_occasions` and sessions describe a whole `population`. Give that in "
+            "place of `releases`."
+        )
     return design.population is not None
 
 

@@ -207,3 +207,12 @@ def test_the_command_gives_the_numbers(tmp_path, closed, capsys):
         [x["estimate"] for x in rows], jcrr.abundance(closed, by="sex")["estimate"], rtol=1e-6
     )
     assert "Animals ever present" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_the_report_has_the_numbers(tmp_path):
+    path, page = str(tmp_path / "voles.csv"), tmp_path / "voles.html"
+    design = "--population 150 --sessions 2,3,2 --phi 0.7 --p 0.4 --f 0.3"
+    assert main(["simulate", *design.split(), "--output", path]) == 0
+    assert main(["fit", path, "--f", "~ 1", "--report", str(page), "--no-cache"]) == 0
+    assert all(title in page.read_text() for title in ("Animals present", "Growth rate", "parametric bootstrap"))
