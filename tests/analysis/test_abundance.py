@@ -215,4 +215,6 @@ def test_the_report_has_the_numbers(tmp_path):
     design = "--population 150 --sessions 2,3,2 --phi 0.7 --p 0.4 --f 0.3"
     assert main(["simulate", *design.split(), "--output", path]) == 0
     assert main(["fit", path, "--f", "~ 1", "--report", str(page), "--no-cache"]) == 0
-    assert all(title in page.read_text() for title in ("Animals present", "Growth rate", "parametric bootstrap"))
+    assert all(
+        title in page.read_text() for title in ("Animals present", "Growth rate", "parametric bootstrap")
+    )

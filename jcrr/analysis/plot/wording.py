@@ -28,6 +28,8 @@ def short(text: str, most: int = 48) -> str:
 
 def of_rate(model: Model, rate: str) -> str:
     parameter, unit = model.predictors[rate].parameter, model.data.time_unit
+    if model.family.census is not None and parameter.among is not None:
+        return f"Share of each {parameter.among}, among all the animals"
     return f"Survival per {unit.removesuffix('s')}" if parameter.compounds and unit else parameter.title
 
 
