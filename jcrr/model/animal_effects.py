@@ -13,7 +13,7 @@ from jcrr.formulas.formula import Formula, SmoothCall, parse
 from jcrr.formulas.terms import Penalty
 from jcrr.formulas.values import Frame
 
-ID = "id"
+ID, SD = "id", "sd(id)"
 TYPICAL, MEAN = "typical", "mean"
 """What `id` can be in a prediction: an animal whose effect is 0, or the mean of all."""
 
@@ -24,7 +24,7 @@ class AnimalEffect:
 
     variables: tuple[str, ...]
     label: str = "(1 | id)"
-    names: tuple[str, ...] = ("sd(id)",)
+    names: tuple[str, ...] = (SD,)
     penalties: tuple[Penalty, ...] = ()
     random: bool = False
 

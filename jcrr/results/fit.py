@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jcrr.display import Summarised, counted
+from jcrr.model.animal_effects import SD
 from jcrr.model.model import Model
 from jcrr.model.problem import Point
 from jcrr.results import boundaries, intervals, summary, terms
@@ -52,11 +53,11 @@ class Fit(Summarised):
 
     @property
     def aicc(self) -> float:
-        return corrected_aic(self.loglik, self.edf, self.model.data.n_releases)
+        return corrected_aic(self.loglik, self.edf, sample_size(self.model))
 
     @property
     def qaicc(self) -> float:
-        return corrected_aic(self.loglik / self.c_hat, self.edf, self.model.data.n_releases)
+        return corrected_aic(self.loglik / self.c_hat, self.edf, sample_size(self.model))
 
     @property
     def theta(self) -> np.ndarray:
@@ -70,9 +71,10 @@ class Fit(Summarised):
         notes = boundaries.of_coefficients(self.model, self.precision)
         se = np.where(notes == "", np.linalg.norm(self.model.basis @ self.root, axis=1), np.nan)
         theta, width = self.theta, intervals.normal_quantile(0.95) * se
+        is_sd = names.str.endswith(f"[{SD}]")
+        lower = np.where(is_sd & (theta >= 0), np.maximum(theta - width, 0), theta - width)
         return pd.DataFrame(
-            {"estimate": theta, "se": se, "lower": theta - width, "upper": theta + width, "note": notes},
-            names,
+            {"estimate": theta, "se": se, "lower": lower, "upper": theta + width, "note": notes}, names
         )
 
     @property
@@ -119,6 +121,12 @@ class Fit(Summarised):
         state = "" if self.converged else ", not converged"
         figures = f"-2logL {-2 * self.loglik:.3f}, edf {self.edf:.4g}{state}"
         return f"<jcrr.Fit of {'; '.join(self.model.describe())}: {figures}>"
+
+
+def sample_size(model: Model) -> int:
+    """Of AICc: the releases, or those of them that are trinomial trials."""
+    trinomial = model.specification.trinomial
+    return model.data.n_releases if trinomial is None else trinomial.count_trials(model.data)
 
 
 def corrected_aic(loglik: float, edf: float, releases: int) -> float:

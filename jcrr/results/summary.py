@@ -18,7 +18,8 @@ from jcrr.results.page import table_lines
 
 MOST_CELLS = 64  # a rate with more is left to `predict` and `plot`
 LEGEND = {
-    BOUNDARY: "boundary: a rate is estimated as 0 or 1, where Wald intervals fail. Use jcrr.profile.",
+    BOUNDARY: "boundary: a rate is estimated as 0 or 1, where Wald intervals fail. Those of other rates can "
+    "then be too narrow. Use jcrr.profile.",
     NOT_ESTIMABLE: "not estimable: the data fix it only with others, like the last survival and recapture.",
 }
 

@@ -196,6 +196,15 @@ def test_each_recorded_capture_is_one_trinomial_trial():
     np.testing.assert_allclose(
         log_histories(model, np.array([0.4, 0.7])), np.nansum(np.log(outcomes), axis=1)
     )
+    fit, trials = jcrr.fit(model), np.isfinite(outcomes).sum()
+    assert fit.aicc - fit.aic == pytest.approx(2 * 2 * 3 / (trials - 3))
+
+
+def test_the_interval_of_an_sd_stops_at_zero():
+    data = jcrr.simulate(jcrr.Design([20] * 4 + [0], phi=0.8, p=0.5, id_sd={"p": 0.5}), seed=1)
+    row = jcrr.fit(jcrr.Model(data, p="~ (1 | id)"), starts=1).coef.loc["p[sd(id)]"]
+    assert row["estimate"] < 1.96 * row["se"]
+    assert row["lower"] == 0
 
 
 @pytest.fixture(scope="module")

@@ -17,7 +17,7 @@ from jcrr.errors import ModelError, suggest, warn
 from jcrr.inference.fit import with_c_hat
 from jcrr.inference.marginal_likelihood import count_parameters, marginal
 from jcrr.model.model import Model
-from jcrr.results.fit import Fit, corrected_aic
+from jcrr.results.fit import Fit, corrected_aic, sample_size
 from jcrr.results.posterior import Posterior
 
 OF_FITS, OF_POSTERIORS = ("aicc", "aic", MARGINAL), ("loo", "waic", "dic")
@@ -126,7 +126,7 @@ def _marginal_aicc(name: str, fit: Fit) -> float:
     found = marginal(fit)
     if fit.converged and not found.converged:
         warn(f"`{name}` may deserve another rank: its marginal likelihood did not settle.")
-    return corrected_aic(found.loglik / fit.c_hat, count_parameters(fit), fit.model.data.n_releases)
+    return corrected_aic(found.loglik / fit.c_hat, count_parameters(fit), sample_size(fit.model))
 
 
 def _remarks(models: list[Model], hidden: tuple[str, str] | None, shown: bool) -> Iterator[str]:

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from jcrr.data.encounters import Encounters
+from jcrr.data.fields import ALIVE
 from jcrr.errors import ModelError
 from jcrr.model.processes.base import AnyProcess
 
@@ -34,6 +37,11 @@ class Trinomial(AnyProcess):
 
     def covers(self) -> str:
         return f"what directly follows a recorded `{self.name}`, and nothing else"
+
+    def count_trials(self, data: Encounters) -> int:
+        released = (data.events == ALIVE) & ~np.isnan(data.varying[self.name])
+        released[data.removed, data.last[data.removed]] = False
+        return int(data.counts @ released[:, :-1].sum(axis=1))
 
     def refusal(self, what: str) -> ModelError:
         return ModelError(
