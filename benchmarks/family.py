@@ -1,12 +1,10 @@
 """The geese by the built-in Arnason-Schwarz model, and by the same model as a user's family."""
 
-import os
 import statistics
-import time
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
+from measure import published, report, timed
 
 import jcrr
 
@@ -28,39 +26,26 @@ def see(p_1, p_2, p_3):
     return jnp.column_stack([1 - p, jnp.diag(p)[:, :3]])
 
 
-def timed(work):
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
-
-
 def main():
-    data = jcrr.read(Path(os.environ.get("JCRR_DATA", "../shared/data")) / "geese" / "geese.inp")
+    data = jcrr.read(published("geese/geese.inp"))
     links = {f"{rate}_{state}": "logit" for rate in ("phi", "p") for state in "123"}
     links |= {f"psi_{one}{other}": "real" for one in "123" for other in "123" if one != other}
     states, events = [*data.state_names, "dead"], ["0", *data.state_names]
     family = jcrr.Family(states=states, events=events, parameters=links, start=start, move=move, see=see)
-    for formula in ("1", "time"):
-        builders = [
-            lambda formula=formula: jcrr.Model(
-                data, phi=f"~ 0 + state:{formula}".removesuffix(":1"), p="~ state"
-            ),
-            lambda formula=formula: jcrr.Model(data, family=family, **{f"phi_{s}": formula for s in "123"}),
+    figures = {}
+    for name, formula in (("constant", "1"), ("time", "time")):
+        models = [
+            jcrr.Model(data, phi=f"~ 0 + state:{formula}".removesuffix(":1"), p="~ state"),
+            jcrr.Model(data, family=family, **{f"phi_{state}": formula for state in "123"}),
         ]
-        models = [build() for build in builders]
         built_in, own = (jcrr.fit(model) for model in models)
         if abs(built_in.loglik - own.loglik) > 1e-4:
             raise SystemExit(f"The two models found different optima: {built_in!r} and {own!r}")
-        for what, works in (
-            ("the fit", [lambda model=model: jcrr.fit(model) for model in models]),
-            ("building and fitting", [lambda build=build: jcrr.fit(build()) for build in builders]),
-        ):
-            pairs = [[timed(work) for work in works] for _ in range(RUNS)]
-            usual, users = (statistics.median(seconds) for seconds in zip(*pairs, strict=True))
-            print(
-                f"phi ~ {formula}, {what}: {usual:.3f} s built in, {users:.3f} s as a family: "
-                f"{users / usual:.1f}x"
-            )
+        works = [lambda model=model: jcrr.fit(model) for model in models]
+        pairs = [[timed(work)[0] for work in works] for _ in range(RUNS)]
+        usual, users = (statistics.median(seconds) for seconds in zip(*pairs, strict=True))
+        figures |= {f"{name}_built_in_s": usual, f"{name}_family_s": users, f"{name}_ratio": users / usual}
+    report(**figures)
 
 
 if __name__ == "__main__":

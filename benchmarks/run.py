@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 from measure import HERE, python
 
-NAMES = ("sheep", "small", "scale", "nuts", "study", "coverage")
+NAMES = ("sheep", "small", "scale", "nuts", "family", "hidden", "robust", "study", "coverage")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):
