@@ -27,6 +27,7 @@ ELSEWHERE = {
     SESSION: "data that are read with `sessions`",
     CAUGHT: "a model with `closed=True` or with sessions",
     STAY: "a model with `entry` or `f`",
+    "mixture": "a model with process=jcrr.Mixture(2)",
 }
 IN_RMARK = {"stratum": "state", "tostratum": "to", "c": CAUGHT}
 
@@ -244,7 +245,10 @@ def _missing(variables: Variables, name: str, history: int, occasion: int) -> st
     data, kind = variables.data, variables.covariates[name]
     animal, when = describe_history(data, history), f"at time {data.labels[occasion]}"
     if kind == "static":
-        return f"for {animal}. Fill it in, or leave such animals out with `data.select`"
+        return (
+            f'for {animal}. Fill it in, allow for the gaps with process=jcrr.Trait("{name}"), '
+            "or leave such animals out with `data.select`"
+        )
     if name not in data.varying:
         return f"{when}. Give its value in the `occasions` table"
     if kind == "environment" and data.layout == "long":

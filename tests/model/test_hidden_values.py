@@ -298,7 +298,8 @@ def test_a_column_named_id_keeps_its_meaning():
         ({"process": jcrr.Trinomial("w"), "p": "~ w"}, "belongs to the next occasion"),
         ({"p": "~ (0 + mass | id)"}, r"only in `\(1 \| id\)`"),
         ({"delta": "~ 1"}, "some states are unknown"),
-        ({"phi": "~ mixture"}, "not in the data"),
+        ({"phi": "~ mixture"}, r"not in the data.*Mixture\(2\)"),
+        ({"phi": "~ blank"}, r'Trait\("blank"\)'),
     ],
 )
 def test_what_cannot_be_estimated_is_refused(options, message):
