@@ -271,6 +271,9 @@ def test_an_effect_gives_a_typical_rate_and_the_mean_of_all():
     )
     assert table["se"][1] == pytest.approx(10 * means.std(), rel=0.05)
     assert fit.predict("p")["id"].tolist() == ["typical"] and fit.grid_error < 2e-4
+    for animal, estimate in zip(table["id"], table["estimate"], strict=True):
+        (ax,) = jcrr.plot(fit, "p", at={"id": animal}).axes
+        assert any(np.allclose(line.get_ydata(), estimate) for line in ax.lines if len(line.get_ydata()))
     test = jcrr.lrt(fit, jcrr.fit(jcrr.Model(data)))
     assert test.p == pytest.approx(stats.chi2.sf(test.statistic, 1) / 2)
 

@@ -6,7 +6,7 @@ animals into classes, or is held at a typical value. That of a random effect may
 
 import math
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -21,11 +21,13 @@ from jcrr.analysis.plot.variables import Observed, Roles, named, observe
 from jcrr.errors import ModelError, suggest
 from jcrr.formulas.expressions import Expression
 from jcrr.formulas.values import Frame, as_factor, distinct, is_factor, level_name, level_names
+from jcrr.model.animal_effects import ID, MEAN, TYPICAL
 from jcrr.model.model import Model
 
 MOST_SERIES = 8  # further factors are held at one level
 MOST_CURVES = 36  # the same, for the factors that a smooth's `by` or a move asks for
 CURVE_POINTS, SURFACE_POINTS = 201, 61
+ANIMALS = {TYPICAL: "for a typical animal", MEAN: "the mean of all animals"}
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,10 @@ class Series:
     """Where the rate jumps along x, the number of each cell's piece of the curve."""
     scatter: pd.DataFrame | None = None
     """The cells that show a random effect's levels about the curve."""
+
+    def of_all_animals(self) -> "Series":
+        scatter = None if self.scatter is None else self.scatter.assign(**{ID: MEAN})
+        return replace(self, cells=self.cells.assign(**{ID: MEAN}), scatter=scatter)
 
 
 class _Class(NamedTuple):
@@ -72,7 +78,10 @@ class Layout:
         self.model, self.rate, predictor = model, rate, model.predictors[rate]
         self.roles = roles = Roles.of(predictor)
         usable = [*roles.variables, *([] if random is False else [*roles.random, *roles.slopes])]
-        self.at = self._check_at(at, [*usable, *predictor.fix_variables])
+        self.at = self._check_at(
+            at, [*usable, *predictor.fix_variables, *[ID] * bool(predictor.animal_effect)]
+        )
+        self.animal = _which_animal(self.at.pop(ID, [TYPICAL])) if predictor.animal_effect else None
         self.axis = axis_of(model, rate, x, self.at)
         (self.numbers, self.factor), self.along = self.axis, self.axis.variables
         fixed = set(self.along) & set(predictor.fix_variables)
@@ -88,7 +97,7 @@ class Layout:
         switches = [name for name in roles.numbers if self.data.count(named(name)) <= 2]
         self._factors = list(dict.fromkeys([*roles.factors, *map(named, [*switches, *self.effects.kept])]))
         self.classes = self._divide(focus)
-        self.series = self._series()
+        self.series = [each.of_all_animals() if self.animal == MEAN else each for each in self._series()]
 
     @property
     def statement(self) -> str:
@@ -99,7 +108,7 @@ class Layout:
         parts = [", ".join(stated)] * bool(stated)
         parts += [each.in_words(self._part_names) for each in self.held if not each.is_shared]
         parts[:1] = ["at " + part for part in parts[:1]]
-        parts += ["for a typical animal"] * bool(self.model.predictors[self.rate].animal_effect)
+        parts += [ANIMALS[self.animal]] if self.animal else []
         own = [name for name in self.following if name.lower() not in map(str.lower, self.along)]
         if own and self.factor:
             point = "occasion" if self.along == ("time",) else wording.of_factor(self.factor)
@@ -226,6 +235,12 @@ class Layout:
             levels = pd.DataFrame({name: part.frame[name] for name in names}).drop_duplicates()
             scatter = pd.DataFrame({**absent, **cell, **{name: levels[name].to_numpy() for name in names}})
         return Series(each.names, cells, rug, piece=distinct(jumps, len(cells))[0], scatter=scatter)
+
+
+def _which_animal(values: list[Any]) -> str:
+    if values not in ([TYPICAL], [MEAN]):
+        raise ModelError(f'`at`: `id` is either "{TYPICAL}" or "{MEAN}". Draw one plot for each.')
+    return values[0]
 
 
 def _column(values: Any, like: Any) -> Any:
